@@ -1,0 +1,58 @@
+"""What every format is read into: named columns that remember their place in the file."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass
+class Column:
+    """One column: stripped strings from a text file or a sheet, or the values of an array."""
+
+    name: str
+    number: int
+    values: NDArray
+    rows: NDArray[np.int64]
+    unit: str = ""
+
+    @property
+    def is_text(self) -> bool:
+        return self.values.dtype == object
+
+    @property
+    def title(self) -> str:
+        place = f"column {self.number}"
+        return place if self.name == place else f"{place} ({self.name!r})"
+
+    def error(self, at: int, problem: str) -> ValueError:
+        """Return an error that points to the cell at position ``at``."""
+        cell = str(self.values[at])[:60]
+        return ValueError(f"Row {self.rows[at]}, {self.title}: {cell!r} {problem}.")
+
+
+@dataclass
+class Cells:
+    """The columns of a file, with the delimiter that parted them as a hint to the decimal mark."""
+
+    columns: list[Column]
+    delimiter: str = ""
+    decimal: str | None = None
+    empty_rows: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, dtype=bool))
+
+
+def unique_names(names: list[str]) -> list[str]:
+    """Name blank columns by their number, and number the repeats of a name."""
+    unique: dict[str, None] = {}
+    for number, given in enumerate(names, 1):
+        name = " ".join(given.split()) or f"column {number}"
+        while name in unique:
+            name = f"{name} ({number})"
+        unique[name] = None
+    return list(unique)
+
+
+def name_rows(rows: list[int] | NDArray[np.int64]) -> str:
+    """Return "row 3" or "rows 3, 4, 9 and 12 more"."""
+    more = f" and {len(rows) - 3} more" if len(rows) > 3 else ""
+    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:3]))}{more}"

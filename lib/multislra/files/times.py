@@ -1,0 +1,162 @@
+"""Decide which column is the time, and tell a faulty time column from a channel."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..sampling import SamplingError, find_sampling
+from .cells import Column
+from .dates import compact_dates, is_clock, is_date, to_dates
+from .numbers import to_floats
+
+_UNITS = {
+    "nanosecond": "ns",
+    "microsecond": "[uµμ]s",
+    "millisecond": "ms|msec|millis",
+    "second": "s|secs?|sek|с|秒",
+    "minute": "mins?",
+    "hour": "h|hrs?",
+    "day": "d",
+    "week": "wk",
+    "month": "mo",
+    "year": "yrs?|jahr|année|año|ano|anno|jaar|rok|год|年",
+}
+_TIME_WORDS = re.compile(
+    r"time(?:stamp)?|date(?:time)?|elapsed|epoch|zeit|datum|temps|tiempo|tempo|fecha|tijd|tid|czas"
+    r"|čas|aika|zaman|время|дата|时间|時間|時刻|日期|日付|시간|seconds|years?|jahr|année|año"
+)
+
+
+def time_unit(name: str) -> str | None:
+    """Return the unit in a name like "t (ms)", "time_s" or "Year"."""
+    marked = re.search(r"[(\[]\s*(\w+)\s*[)\]]$|^(?:[tT]|\w{4,})\s*(?:[_/,]| in )\s*(\w+)$", name)
+    word = (marked[1] or marked[2] if marked else name).lower()
+    if marked or len(word) > 2 or not word.isascii():
+        for unit, short in _UNITS.items():
+            if re.fullmatch(f"{unit}s?|{short}", word):
+                return unit
+    return None
+
+
+def unit_of(column: Column) -> str | None:
+    return time_unit(f"({column.unit.strip('()[]')})") or time_unit(column.name)
+
+
+def read_stamps(column: Column, decimal: str, order: str | None, notes: list[str]) -> pd.Index:
+    """Return the column as dates, durations or numbers."""
+    if column.values.dtype.kind in "Mm":
+        return pd.Index(column.values)
+    if holds_dates(column):
+        return to_dates(column, order, notes)
+    numbers = to_floats(column, decimal)
+    if (dates := compact_dates(numbers)) is not None:
+        return dates
+    if np.abs(numbers).max() > 2**53:  # floats cannot hold nanoseconds since 1970
+        with suppress(ValueError, OverflowError):
+            if column.values.dtype.kind != "f":
+                return pd.Index(column.values.astype(np.int64))
+    return pd.Index(numbers)
+
+
+def holds_dates(column: Column) -> bool:
+    if not column.is_text:
+        return column.values.dtype.kind in "Mm"
+    sample = [cell for cell in column.values[:40] if cell]
+    return sum(map(is_date, sample)) > len(sample) / 2
+
+
+def join_clock(date: Column, columns: list[Column]) -> tuple[Column, list[Column]]:
+    """Join a column of dates with one of clock times beside it. Also return the columns used."""
+    for clock in columns:
+        if clock.number == date.number + 1 and clock.is_text and date.is_text:
+            at = int((date.values != "").argmax())
+            if is_clock(clock.values[at]) and holds_dates(date) and ":" not in date.values[at]:
+                both = [f"{a} {b}".strip() for a, b in zip(date.values, clock.values, strict=True)]
+                return replace(date, values=np.array(both, dtype=object)), [date, clock]
+    return date, [date]
+
+
+def find_time(columns: list[Column], decimal: str, notes: list[str]) -> tuple[Column | None, bool]:
+    """Return the column meant as time, even or not, and whether the first only numbers the rows."""
+    if len(columns) < 2:
+        return None, False
+    first = columns[0]
+    values = _numbers(first, decimal)
+    if holds_dates(first) or _is_named_time(first):
+        return first, False
+    later = next((c for c in columns[1:] if holds_dates(c) or _is_named_time(c)), None)
+    if later and not holds_dates(later) and not _is_rising(_numbers(later, decimal)):
+        later = None
+    if later and len(columns) > 2 and len(values) and values[0] in (0, 1):
+        counter = _is_even(values) and np.median(np.diff(values)) == 1
+        if counter:
+            return later, True
+    if _looks_like_time(values, has_time_unit=unit_of(first) is not None):
+        return first, False
+    if not later and _is_rising(values):
+        notes.append(
+            f"The rising values of {first.title} are not evenly spaced and were taken as a "
+            "channel; if they are times, resample the data to even steps."
+        )
+    return later, False
+
+
+def _is_named_time(column: Column) -> bool:
+    # Only the small letter: T is as often a temperature.
+    name = re.sub(r"\s*[(\[].*|^\w+\.(?=\w)", "", column.name)
+    word, *rest = re.split(r"[\s_/,]+", name)
+    plain = not rest or unit_of(column) is not None or rest[0].lower() in ("stamp", "time", "utc")
+    return plain and (word == "t" or bool(_TIME_WORDS.fullmatch(word.lower())))
+
+
+def _numbers(column: Column, decimal: str) -> np.ndarray:
+    """Return the column's numbers without the missing ones; none if it holds text."""
+    with suppress(ValueError):
+        values = to_floats(column, decimal)
+        return values[~np.isnan(values)]
+    # A typo must not hide a time column, which would lose the step without a word.
+    values = pd.to_numeric(pd.Series(column.values).astype(str).str.replace(",", "."), "coerce")
+    values = values[np.isfinite(values)].to_numpy(float)
+    return values if len(values) > len(column.values) / 2 else np.zeros(0)
+
+
+def _is_rising(values: np.ndarray) -> bool:
+    steps = np.diff(values)
+    return len(steps) > 1 and np.sum(steps <= 0) <= max(0.1 * len(steps), len(steps) > 5)
+
+
+def _is_even(values: np.ndarray, filled: float = 0.0) -> bool:
+    if len(values) > 2:
+        with suppress(SamplingError):
+            return bool(len(values) > filled * find_sampling(pd.Index(values)).positions[-1])
+    return False
+
+
+def _looks_like_time(values: np.ndarray, *, has_time_unit: bool) -> bool:
+    if len(values) < 3:
+        return False
+    if _is_even(values, 0.9) or _is_even(values[::-1], 0.9) or compact_dates(values) is not None:
+        return True
+    steps = np.diff(values)
+    if not _is_rising(values):
+        # Years beside months, or a coarse clock: even values, each repeated about as often.
+        stamps, repeats = np.unique(values, return_counts=True)
+        return bool((steps >= 0).all() and _is_even(stamps, 0.9) and np.ptp(repeats[1:-1]) <= 1)
+    steady = np.mean(np.abs(np.diff(steps)) < 1e-6 * np.abs(steps[1:])) >= 0.7
+    return bool(has_time_unit or steady or not _is_curve(steps))
+
+
+def _is_curve(steps: np.ndarray) -> bool:
+    """Tell whether the steps change gradually, like a signal's and unlike a faulty clock's."""
+    # Rounding keeps floating-point noise from ordering steps that are equal.
+    ranks = pd.Series(np.round(steps / np.abs(steps).max(), 9)).rank().to_numpy()
+    ranks = ranks - ranks.mean()
+    if not ranks.any():
+        return False
+    trend = abs(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1])
+    memory = ranks[1:] @ ranks[:-1] / (ranks @ ranks)
+    chance = 3.5 / np.sqrt(len(ranks))
+    return bool(trend > np.clip(chance, 0.3, 0.95) or memory > np.clip(chance, 0.5, 0.75))
