@@ -52,6 +52,9 @@ FORMS = {
     "commented header": "# made today\n# " + CLEAN.replace(",", " "),
     "blank rows": CLEAN.replace("\n", "\n\n").replace("3\n", "3\n,,\n"),
     "units": CLEAN.replace("b\n", "b\ns,V,mm\n"),
+    "no units": CLEAN.replace("b\n", "b\n-,-,-\n"),
+    "row of NA": CLEAN + "NA,NA,NA\n",
+    "labels": "site," + CLEAN.replace("\n", "\nnorth,", 4),
     "trailing delimiters": CLEAN.replace("\n", ",\n"),
     "row numbers": ",t,a,b\n" + "".join(f"{n},{r}\n" for n, r in enumerate(CLEAN.split()[1:])),
 }
@@ -80,6 +83,18 @@ def test_names_are_unique_text(read):
     assert list(read(CLEAN.replace("a,b", "450,550")).frame) == ["450", "550"]
 
 
+def test_aligned_names_with_spaces(read):
+    table = read("Time (s)  Ch 1  Ch 2\n0 1 2\n1 5 3\n2 2 2\n")
+    assert (table.unit, list(table.frame)) == ("second", ["Ch 1", "Ch 2"])
+
+
+def test_the_labels_that_pandas_adds_are_not_data(read):
+    assert_array_equal(read(pd.DataFrame(VALUES).to_csv(index=False)).frame, VALUES)
+    assert_array_equal(read(pd.DataFrame(VALUES).to_csv()).frame, VALUES)
+    assert read(pd.DataFrame({"x": STEPS / 4, "y": NOISE}).to_csv()).dt == 0.25
+    assert len(read("0,1\n0.1,0.9\n0.2,0.7\n0.3,0.4\n").frame) == 4
+
+
 def test_missing_cells_and_skipped_rows(read):
     table = read("Zeit (ms),a,b\n0,NA,1\n2,2,\n4,#N/A,3\n8,4,4\n")
     nan = np.nan
@@ -106,7 +121,7 @@ def test_a_single_column_is_a_channel(read, content, values):
 
 
 def test_columns_by_name_or_number_and_text_elsewhere(read):
-    content = "t,note,a,b\n0,ok,1,5\n1,door open,3,2\n2,,2,7\n"
+    content = "t,note,a,b\n0,ok,1,5\n1,door open,3,2\n2,0,2,7\n"
     assert read(content, "b", 3).frame.to_dict("list") == {"b": [5, 2, 7], "a": [1, 3, 2]}
     assert list(read(content, "t,a", time="none").frame) == ["t", "a"]
     for columns, message in [((), "Row 2, column 2"), (["c"], "no column 'c'"), ([1], "as time")]:
@@ -225,6 +240,8 @@ def test_ambiguity_needs_an_option(read):
         (CLEAN.replace("0.25", "0,25"), "Row 3, column 4"),
         (CLEAN.replace(",", " ").replace("0.25", ""), "Row 3, column 3"),
         (CLEAN + CLEAN, "Row 6"),
+        (CLEAN + "ERR,ERR,ERR\n", "Row 6"),
+        ("t,a\n0,5 mV\n1,2 mV\n2,1 mV\n", "Row 2, column 2"),
         (EUROPEAN.replace("0,25", "0.25"), "Row 3, column 2 .*--decimal"),
         ("a,b\n1,5,2,5\n3,1,0,7\n", "Row 1 names 2"),
         (beside_noise(["2024-02-28", "2024-02-29", "2024-02-30"]), "Row 4, column 1"),

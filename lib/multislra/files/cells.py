@@ -1,6 +1,6 @@
 """What every format is read into: named columns that remember their place in the file."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,7 +38,6 @@ class Cells:
     columns: list[Column]
     delimiter: str = ""
     decimal: str | None = None
-    empty_rows: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, dtype=bool))
 
 
 def unique_names(names: list[str]) -> list[str]:

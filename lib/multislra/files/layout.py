@@ -9,7 +9,6 @@ import numpy as np
 from .cells import Cells, Column, name_rows, unique_names
 from .dates import is_date
 from .numbers import NUMBER, is_missing
-from .times import time_unit
 
 Row = tuple[int, Sequence[str]]  # the row's number in the file, and its cells
 
@@ -37,7 +36,7 @@ def arrange(rows: list[Row], comments: Sequence[Row], delimiter: str, notes: lis
     numeric = sorted(at for at in balance if balance[at] > 0) or sorted(balance)
     start = _first_data_row(filled, numeric)
     end = len(filled)
-    while len(numeric) > 1 and end > start + 1 and _is_prose(filled[end - 1][1]):
+    while end > start + 1 and _is_footer(filled[end - 1][1], numeric):
         end -= 1
     first, last = filled[start][0], filled[end - 1][0]
 
@@ -57,6 +56,8 @@ def arrange(rows: list[Row], comments: Sequence[Row], delimiter: str, notes: lis
     if skipped:
         notes.append(f"Skipped {name_rows(skipped)} as text above or below the table.")
     names, units, *_ = [list(cells) for _, cells in header] + [[], []]
+    if skipped and header:
+        notes.append(f"Row {header[0][0]} was taken as the header.")
     if units:
         notes.append(f"Row {header[1][0]} was taken as units.")
 
@@ -65,13 +66,12 @@ def arrange(rows: list[Row], comments: Sequence[Row], delimiter: str, notes: lis
     table = _rectangle(body, width, delimiter, notes)
     numbers = np.array([number for number, _ in body])
     names, units = (cells + [""] * (width - len(cells)) for cells in (names, units))
-    present = table != ""
     columns = [
         Column(name, at + 1, table[:, at], numbers, units[at])
         for at, name in enumerate(unique_names(names))
-        if names[at] or present[:, at].any()
+        if names[at] or any(table[:, at])
     ]
-    return Cells(columns, delimiter, empty_rows=~present.any(axis=1))
+    return Cells(columns, delimiter)
 
 
 def _is_text(cell: str) -> bool:
@@ -82,6 +82,25 @@ def _is_prose(cells: Sequence[str]) -> bool:
     return any(map(_is_text, cells)) and not any(map(is_value, cells))
 
 
+def _is_footer(cells: Sequence[str], numeric: list[int]) -> bool:
+    """Text in every column of numbers is no footer but a faulty row."""
+    return len(numeric) > 1 and _is_prose(cells) and sum(map(bool, cells)) != len(numeric)
+
+
+def _is_default_header(rows: list[Row]) -> bool:
+    """Recognise the names 0, 1, 2 that pandas writes, in the first of ``rows``."""
+    names, *below = (cells for _, cells in rows)
+    labelled = not names[0]
+    if list(names[labelled:]) != [str(number) for number in range(len(names) - labelled)]:
+        return False
+    if labelled or len(names) < 2 or len(below) < 3:
+        return labelled
+    # Whole numbers stand out above floats, unless the first is where a time column starts.
+    if not all(re.fullmatch(r"-?\d+\.\d+(e.\d+)?", cell) for cells in below for cell in cells):
+        return False
+    return not (np.diff([0, *(float(cells[0]) for cells in below)]) > 0).all()
+
+
 def _first_data_row(rows: list[Row], numeric: list[int]) -> int:
     def kinds(at: int) -> str:
         cells = [cell for place, cell in enumerate(rows[at][1]) if place in numeric]
@@ -89,8 +108,10 @@ def _first_data_row(rows: list[Row], numeric: list[int]) -> int:
 
     def is_data(at: int) -> bool:
         cells = rows[at][1]
-        if not cells[0] and list(cells[1:]) == [str(n) for n in range(len(cells) - 1)]:
-            return False  # pandas' default header
+        if at == 0 and _is_default_header(rows[:20]):
+            return False
+        if len(numeric) > 1 and set(cells) <= {"", "-"}:
+            return False  # a row of units, for quantities that have none
         # A lone year or date above the header is a title.
         lone = len(kinds(at)) == 1 < len(numeric)
         titled = lone and any(_is_prose(cells) for _, cells in rows[at + 1 : at + 4])
@@ -126,7 +147,7 @@ def _header(above: list[Row], numeric: list[int], width: int | None) -> list[Row
     cells = [cell for cell in last[1] if cell]
     if fits(before[1]) and cells and not any(map(is_value, before[1])):
         units = sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells) / 2
-        if units or (len(cells) > 1 and time_unit(f"({cells[0]})") and time_unit(cells[0]) is None):
+        if units or (len(cells) > 1 and re.fullmatch("m?s|sec(onds)?|min|h", cells[0])):
             return [before, last]
     return [last] if fits(last[1]) else []
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,6 +75,13 @@ def to_floats(column: Column, decimal: str) -> NDArray[np.float64]:
 
 def _parse(column: Column, decimal: str) -> NDArray[np.float64]:
     other = _OTHER_MARK[decimal]
+    # Python's float would accept 1_000, and a point in a file of decimal commas.
+    joined = "\n".join(column.values)
+    plain = other not in joined and "_" not in joined
+    cells = joined.replace(",", ".").split("\n") if plain else []
+    if len(cells) == len(column.values):
+        with suppress(ValueError):
+            return np.array([np.nan if cell in {"", "NA"} else float(cell) for cell in cells])
     grouped = re.compile(
         rf"[-+−]?[1-9]\d{{0,2}}(?:[{other}'’ \xa0\u202f\u2009]\d{{3}})+(?:[{decimal}]\d*)?"
     )
@@ -81,18 +89,11 @@ def _parse(column: Column, decimal: str) -> NDArray[np.float64]:
     spelling = str.maketrans("−dD,", "-ee.")
     values = np.empty(len(column.values))
     for at, cell in enumerate(column.values):
+        bare = cell.translate(grouping) if grouped.fullmatch(cell) else cell
         try:
-            # Python's float would accept 1_000, and a point in a file of decimal commas.
-            if other not in cell and "_" not in cell:
-                values[at] = float(cell.replace(",", "."))
-                continue
-        except ValueError:
-            pass
-        plain = cell.translate(grouping) if grouped.fullmatch(cell) else cell
-        try:
-            if other in plain or "_" in plain:
+            if other in bare or "_" in bare:
                 raise ValueError(cell)
-            values[at] = np.nan if is_missing(cell) else float(plain.translate(spelling))
+            values[at] = np.nan if is_missing(cell) else float(bare.translate(spelling))
         except ValueError:
             fix = "empty it if the sample is missing, or leave the column out with --columns"
             if NUMBER.fullmatch(cell):

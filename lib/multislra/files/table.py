@@ -1,6 +1,7 @@
 """From a path to channels on an even grid."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +12,7 @@ import pandas as pd
 from ..sampling import SamplingError, is_decimal_years, regularise
 from .binary import read_mat, read_npy, read_workbook
 from .cells import Cells, Column, name_rows
-from .numbers import find_decimal, to_floats
+from .numbers import find_decimal, is_missing, to_floats
 from .options import DATE_ORDERS, DECIMAL_MARKS
 from .text import read_text
 from .times import find_time, holds_dates, join_clock, read_stamps, unit_of
@@ -88,18 +89,20 @@ def read_table(
     telling = [c for c in [clock or cells.columns[0], *(chosen or cells.columns)] if c.is_text]
     decimal = decimal or cells.decimal or find_decimal(telling, cells.delimiter, notes)
 
-    spent: list[Column] = []
+    spent = [] if chosen else [c for c in cells.columns if c is not clock and _holds_words(c)]
+    notes += [f"Left out {column.title}, which has no numbers." for column in spent]
     if time is None:
-        clock, numbered = find_time(cells.columns, decimal, notes)
+        candidates = [column for column in cells.columns if not _holds_words(column)]
+        clock, numbered = find_time(candidates, decimal, notes)
         if numbered and not chosen:
-            spent = cells.columns[:1]
-            notes.append(f"Left out {spent[0].title}, which numbers the rows.")
+            spent.append(candidates[0])
+            notes.append(f"Left out {candidates[0].title}, which numbers the rows.")
     if clock:
         clock, parts = join_clock(clock, cells.columns)
         spent += parts
     elif timeless and not chosen and holds_dates(cells.columns[0]):
-        spent = join_clock(cells.columns[0], cells.columns)[1]
-        notes.append(f"Left out the dates in {spent[0].title}.")
+        spent += join_clock(cells.columns[0], cells.columns)[1]
+        notes.append(f"Left out the dates in {cells.columns[0].title}.")
     channels = [c for c in chosen or cells.columns if c.number not in [s.number for s in spent]]
     if clock and len(channels) < len(chosen):
         raise ValueError(
@@ -108,12 +111,13 @@ def read_table(
         )
     frame = _channels(channels, decimal, notes, required=bool(chosen))
 
-    empty = np.flatnonzero(cells.empty_rows)
+    empty = np.flatnonzero(frame.isna().all(axis=1))
     if clock is None:
         if len(empty):
             notes.append(f"Took empty {name_rows(channels[0].rows[empty])} as missing samples.")
         notes.append("No column was taken as time: the rows count as evenly spaced samples.")
         return Table(frame, None, None, None, notes)
+    empty = np.array([at for at in empty if is_missing(str(clock.values[at]))], dtype=int)
     if len(empty):
         notes.append(f"Skipped blank {name_rows(clock.rows[empty])}.")
         frame = frame.drop(index=empty)
@@ -170,6 +174,13 @@ def _find(columns: list[Column], key: str | int, option: str) -> Column:
         return found[0]
     listing = ", ".join(f"{column.number} {column.name!r}" for column in columns[:30])
     raise ValueError(f"{option}: there is no column {key!r}; the file has {listing}.")
+
+
+def _holds_words(column: Column) -> bool:
+    """Tell remarks and labels from numbers, even faulty ones like "5 mV", and from dates."""
+    if not column.is_text or any(map(re.compile(r"\W*\d").match, column.values)):
+        return False
+    return not holds_dates(column) and not all(map(is_missing, column.values))
 
 
 def _channels(

@@ -30,7 +30,7 @@ def read_text(data: bytes, encoding: str | None, decimal: str | None, notes: lis
         raise ValueError(
             "The file is not text, xlsx, npy or mat; save it as one of these, or give --encoding."
         )
-    lines = re.sub(r"\r+\n|\r", "\n", text).split("\n")
+    lines = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
     declared = re.fullmatch(r'"?sep=(.)"?\W*', lines[0])
     if declared:
         lines[0] = ""
@@ -46,6 +46,8 @@ def read_text(data: bytes, encoding: str | None, decimal: str | None, notes: lis
     numbers = [number for number in range(1, len(lines) + 1) if number not in comments]
     lines = [lines[number - 1] for number in numbers]
     sample = [line for line in lines[:20] + lines[20 :: len(lines) // 200 + 1] if line.strip()]
+    if not sample:
+        raise ValueError("The file has no rows of numbers, only comments or blank lines.")
     delimiter = declared[1] if declared else _find_delimiter(sample)
     if delimiter == "," and not declared and _has_decimal_commas(lines, numbers, decimal):
         delimiter, decimal = "", ","
@@ -107,7 +109,8 @@ def _find_delimiter(sample: list[str]) -> str:
     # Stray text or a bare number must not outvote a delimiter that nearly every line has.
     for delimiter in "\t;|,":
         common = sum(delimiter in line for line in sample) > 0.7 * len(sample)
-        if common and scores[delimiter] > 0.8 * scores[best]:
+        headed = not re.search(r"\d", sample[0]) and len({s.count(delimiter) for s in sample}) == 1
+        if common and (headed or scores[delimiter] > 0.8 * scores[best]):
             return delimiter
     return best
 
@@ -152,10 +155,17 @@ def _split(lines: list[str], numbers: list[int], delimiter: str) -> list[Row]:
     if delimiter == " ":
         special = re.compile(r'["(\[:]').search
         cells = (_cells(line, " ") if special(line) else line.split() for line in lines)
-        return list(zip(numbers, map(tuple, cells), strict=True))
+        rows: list[Row] = list(zip(numbers, map(tuple, cells), strict=True))
+        # In aligned text, names with a space in them are parted by wider gaps.
+        width = len(rows[len(rows) // 2][1])
+        for at, line in enumerate(lines[:100]):
+            names = re.split(r"\s{2,}", line.strip())
+            if len(rows[at][1]) > len(names) == width > 1 and not any(map(is_value, names)):
+                rows[at] = numbers[at], names
+        return rows
     ended = (line + "\n" if line.strip(" ") else "" for line in lines)
     reader = csv.reader(ended, delimiter=delimiter or "\x1f", skipinitialspace=True)
-    rows: list[Row] = []
+    rows = []
     done = 0
     with suppress(csv.Error):
         for row in reader:

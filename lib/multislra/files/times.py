@@ -90,10 +90,12 @@ def find_time(columns: list[Column], decimal: str, notes: list[str]) -> tuple[Co
     later = next((c for c in columns[1:] if holds_dates(c) or _is_named_time(c)), None)
     if later and not holds_dates(later) and not _is_rising(_numbers(later, decimal)):
         later = None
-    if later and len(columns) > 2 and len(values) and values[0] in (0, 1):
-        counter = _is_even(values) and np.median(np.diff(values)) == 1
-        if counter:
+    counter = len(values) > 2 and values[0] in (0, 1) and np.median(np.diff(values)) == 1
+    if counter and len(columns) > 2 and _is_even(values):
+        if later:
             return later, True
+        if len(values) > 5 and _is_even(_numbers(columns[1], decimal), 0.9):
+            return columns[1], True
     if _looks_like_time(values, has_time_unit=unit_of(first) is not None):
         return first, False
     if not later and _is_rising(values):
@@ -125,7 +127,8 @@ def _numbers(column: Column, decimal: str) -> np.ndarray:
 
 def _is_rising(values: np.ndarray) -> bool:
     steps = np.diff(values)
-    return len(steps) > 1 and np.sum(steps <= 0) <= max(0.1 * len(steps), len(steps) > 5)
+    faults = int(np.sum(steps <= 0))
+    return len(steps) > 1 and faults <= max(0.1 * len(steps), len(steps) > 5)
 
 
 def _is_even(values: np.ndarray, filled: float = 0.0) -> bool:
