@@ -1,0 +1,172 @@
+"""Argument checks for the public functions. Each error names the argument and the fix."""
+
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from multislra.compiling import Array
+
+MAX_RANK = 200
+MAX_CHANNELS = 1000
+# The solvers hold a few arrays of channels x samples x (rank + 1) numbers.
+MAX_SIZE = 200_000_000
+
+Ranks = int | Sequence[int]
+POLE_COUNT = "A sinusoid takes two poles, an offset or an exponential one."
+
+
+def real(values: ArrayLike, name: str) -> Array:
+    """A private, contiguous float copy. Masked entries become NaN."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "biufO":
+            array = np.array(array, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be numbers, in rows of equal length: {error}") from None
+    if array.dtype.kind == "c":
+        raise ValueError(f"{name} is complex; pass its real and imaginary parts as two channels")
+    if array.dtype.kind != "f":
+        raise ValueError(f"{name} must be real numbers, not {array.dtype}; convert it first")
+    if isinstance(values, np.ma.MaskedArray):
+        array[np.ma.getmaskarray(values)] = np.nan
+    return array
+
+
+def _refuse(bad: Any, array: Array, name: str, fix: str) -> None:
+    if bad.any():
+        index = tuple(int(i) for i in np.argwhere(bad)[0])
+        raise ValueError(f"{name}{list(index) or ''} is {array[index]}; {fix}")
+
+
+def finite(values: ArrayLike, name: str, dimensions: int | None = None) -> Array:
+    """A real array with no NaN or infinity."""
+    array = real(values, name)
+    if dimensions is not None and (array.ndim != dimensions or not array.size):
+        raise ValueError(f"{name} must be a non-empty {dimensions}-D array, not {array.shape}")
+    _refuse(~np.isfinite(array), array, name, "every value must be finite")
+    return array
+
+
+def integer(value: Any, name: str, low: int, high: int | None = None) -> int:
+    """A whole number within bounds."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise ValueError(f"{name} must be an integer, not {value!r}")
+    if value < low or (high is not None and value > high):
+        bounds = f"at least {low}" if high is None else f"between {low} and {high}"
+        raise ValueError(f"{name} must be {bounds}, not {value}")
+    return int(value)
+
+
+def positive(value: Any, name: str) -> float:
+    """A finite number above zero."""
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < np.inf:
+        raise ValueError(f"{name} must be a positive number, not {value!r}")
+    return float(value)
+
+
+def choice(value: Any, name: str, options: Sequence[Any]) -> None:
+    """One of a few values."""
+    if not np.isscalar(value) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+
+
+def kernel(values: ArrayLike, name: str, rank: int | None = None) -> Array:
+    """Coefficients of a recurrence, not all zero."""
+    array = finite(values, name, dimensions=1)
+    if rank is not None and array.size != rank + 1:
+        raise ValueError(f"{name} must have rank + 1 = {rank + 1} entries, not {array.size}")
+    if not array.any():
+        raise ValueError(f"{name} is zero; a recurrence needs a non-zero coefficient")
+    return array
+
+
+def signals(values: ArrayLike, name: str, *, missing: bool = False) -> Array:
+    """One series or ``(channels, samples)``, always returned with two dimensions."""
+    array = real(values, name)
+    if array.ndim not in (1, 2) or not array.size:
+        raise ValueError(f"{name} must be one series or (channels, samples), not {array.shape}")
+    if not np.isfinite(array).all():
+        _refuse(np.isinf(array), array, name, "remove it, or mark it missing with NaN")
+        if not missing:
+            fix = "only fit(..., method='direct') takes missing samples"
+            _refuse(np.isnan(array), array, name, fix)
+    array = array.reshape(-1, array.shape[-1])
+    channels, samples = array.shape
+    if channels > samples:
+        raise ValueError(
+            f"{name} has {channels} channels of {samples} samples and looks transposed; "
+            f"rows are channels, so pass {name}.T"
+        )
+    if channels > MAX_CHANNELS:
+        raise ValueError(f"{name} has {channels} channels; the limit is {MAX_CHANNELS}")
+    return array
+
+
+def moderate(array: Array, name: str) -> None:
+    """The paper's methods work in the data's own units, so their squares must be representable."""
+    largest = np.abs(array).max()
+    if largest and not 1e-100 < largest < 1e100:
+        raise ValueError(f"{name} has magnitude {largest:.0e}; rescale it to be nearer 1")
+
+
+def weights(values: ArrayLike | None, shape: tuple[int, ...], *, missing: bool = False) -> Array:
+    """Weights broadcast to ``shape``: positive, or also zero where samples may be missing."""
+    if values is None:
+        return np.ones(shape)
+    array = finite(values, "weights")
+    if array.size and array.min() <= 0:
+        _refuse(array < 0, array, "weights", "weights cannot be negative")
+        if not missing:
+            fix = "only fit(..., method='direct') takes zero weights, as missing samples"
+            _refuse(array == 0, array, "weights", fix)
+    full = np.empty(shape)
+    try:
+        full[...] = array
+    except ValueError:
+        raise ValueError(
+            f"weights of shape {array.shape} do not broadcast against data of shape {shape}; "
+            "give one per sample, or shape (channels, 1) for one per channel"
+        ) from None
+    return full
+
+
+def rank(value: Any, name: str, shape: tuple[int, ...]) -> int:
+    """A rank bound that the data are long enough for, and that is within the limits."""
+    value = integer(value, name, 1)
+    channels, samples = shape
+    if 2 * value + 1 > samples:
+        raise ValueError(
+            f"{name} of {value} needs at least {2 * value + 1} samples, and there are {samples}; "
+            f"lower it to (samples - 1) / 2 or less. {POLE_COUNT}"
+        )
+    if value > MAX_RANK:
+        raise ValueError(f"{name} of {value} is past the limit of {MAX_RANK}; fit a narrower band")
+    if channels * samples * (value + 1) > MAX_SIZE:
+        raise ValueError(
+            f"channels x samples x ({name} + 1) is {channels * samples * (value + 1):,}, past "
+            f"the limit of {MAX_SIZE:,}; decimate the data or fit a shorter stretch"
+        )
+    return value
+
+
+def ranks(values: Any, joint: Any, shape: tuple[int, ...]) -> tuple[tuple[int, ...], int | None]:
+    """One rank per channel and the joint rank, with 1 <= r_i <= r <= (samples - 1) / 2."""
+    given = list(values) if np.iterable(values) and not isinstance(values, str) else None
+    if given is not None and len(given) != shape[0]:
+        raise ValueError(
+            f"ranks has {len(given)} entries for {shape[0]} channels; give one integer, or one "
+            "per channel (rows are channels: is the array transposed?)"
+        )
+    each = tuple(rank(value, "ranks", shape) for value in given or [values] * shape[0])
+    if joint is None:
+        return each, None
+    joint = rank(joint, "joint_rank", shape)
+    if joint < max(each):
+        raise ValueError(
+            f"joint_rank of {joint} is below the largest of ranks, {max(each)}; it counts the "
+            f"poles of all channels together, so raise it. {POLE_COUNT}"
+        )
+    return each, joint

@@ -1,0 +1,1 @@
+"""Seeded problems, and sweeps over them."""

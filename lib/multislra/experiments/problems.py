@@ -1,0 +1,84 @@
+"""The paper's test problems."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from multislra import checks
+from multislra.compiling import Array, Poles
+
+Seed = int | Sequence[int]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Noisy channels ``y`` with their ``weights`` and rank bounds, and the truth behind them."""
+
+    y: Array
+    weights: Array
+    ranks: tuple[int, ...]
+    joint_rank: int
+    clean: Array
+    shared_poles: Poles
+    private_poles: tuple[Poles, ...]
+
+
+def paper_problem(
+    orders: Sequence[int] = (2, 2, 2),
+    *,
+    samples: int = 50,
+    noise: float = 0.1,
+    seed: Seed = 0,
+    system_seed: Seed | None = None,
+) -> Problem:
+    """Draw an instance of the paper's experiment.
+
+    The paper asks only for marginally stable systems. Here poles are conjugate pairs on the unit
+    circle with uniform angles, and each cosine and sine has a standard normal amplitude. Weights
+    alternate 1, 10, and the noise has standard deviation ``noise / sqrt(weight)``.
+
+    Parameters
+    ----------
+    orders
+        (n_1, ..., n_N, n_c): the number of each channel's own poles, then of the shared. All even.
+    samples, noise
+        n and σ.
+    seed
+        Seeds the noise, and the system too unless ``system_seed`` is given.
+    system_seed
+        Keeps one clean system while ``seed`` varies, as the paper does.
+
+    Examples
+    --------
+    >>> problem = paper_problem((2, 6, 4))
+    >>> problem.y.shape, problem.ranks, problem.joint_rank
+    ((2, 50), (6, 10), 12)
+    """
+    counts = [checks.integer(order, "orders", 0) for order in orders]
+    if len(counts) < 2 or any(count % 2 for count in counts):
+        raise ValueError(f"orders must be even, one per channel and then the shared, not {orders}")
+    shape = len(counts) - 1, checks.integer(samples, "samples", 3)
+    checks.ranks([own + counts[-1] for own in counts[:-1]], sum(counts), shape)
+    if noise != 0:
+        checks.positive(noise, "noise")
+    system = np.random.default_rng(seed if system_seed is None else system_seed).spawn(2)[0]
+    *private, shared = (system.uniform(0, np.pi, count // 2) for count in counts)
+    clean = np.empty(shape)
+    for channel, own in zip(clean, private, strict=True):
+        phases = np.outer(np.append(shared, own), np.arange(samples))
+        channel[:] = system.standard_normal(2 * len(phases)) @ np.vstack(
+            [np.cos(phases), np.sin(phases)]
+        )
+    weights = np.resize([1.0, 10.0], samples)
+    errors = np.random.default_rng(seed).spawn(2)[1].standard_normal(shape)
+    *own_poles, shared_poles = (np.exp(1j * np.append(a, -a)) for a in (*private, shared))
+    return Problem(
+        y=clean + noise * errors / np.sqrt(weights),
+        weights=weights,
+        ranks=tuple(own + counts[-1] for own in counts[:-1]),
+        joint_rank=sum(counts),
+        clean=clean,
+        shared_poles=shared_poles,
+        private_poles=tuple(own_poles),
+    )

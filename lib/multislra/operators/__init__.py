@@ -1,0 +1,1 @@
+"""Linear maps: Hankel matrices, recurrences, and the small dense algebra beneath them."""

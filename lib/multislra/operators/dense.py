@@ -1,0 +1,82 @@
+"""Dense algebra on matrices so small that a call into LAPACK would cost more than the work."""
+
+import numpy as np
+
+from multislra.compiling import Array, compiled, compiled_in_place
+
+# Rows absorbed at a time: few enough that a block of all the columns stays in cache.
+BLOCK = 512
+
+
+@compiled_in_place
+def dot(a: Array, b: Array) -> float:
+    """Inner product over the length of ``a``."""
+    total = 0.0
+    for t in range(a.size):
+        total += a[t] * b[t]
+    return total
+
+
+@compiled_in_place
+def add_multiple(target: Array, factor: float, source: Array) -> None:
+    """Add ``factor * source`` to ``target``."""
+    for t in range(target.size):
+        target[t] += factor * source[t]
+
+
+@compiled_in_place
+def assign(target: Array, source: Array) -> None:
+    """Copy into ``target``. Numba's own slice assignment takes seconds to compile."""
+    for t in range(target.size):
+        target[t] = source[t]
+
+
+@compiled_in_place
+def absorb(triangle: Array, columns: Array, length: int) -> None:
+    """Update the R of a QR factorisation with more rows, by Householder reflections.
+
+    Row j of ``columns`` holds the ``length`` new entries of column j. They are destroyed.
+    """
+    for j in range(len(triangle)):
+        pivot = columns[j, :length]
+        tail = dot(pivot, pivot)
+        if tail == 0.0:
+            continue
+        head = triangle[j, j]
+        diagonal = -np.copysign(np.sqrt(head * head + tail), head)
+        lead = head - diagonal
+        scale = 1.0 / (diagonal * lead)
+        triangle[j, j] = diagonal
+        for k in range(j + 1, len(triangle)):
+            factor = scale * (lead * triangle[j, k] + dot(pivot, columns[k]))
+            triangle[j, k] += factor * lead
+            add_multiple(columns[k, :length], factor, pivot)
+
+
+@compiled_in_place
+def solve_upper(triangle: Array, vector: Array) -> None:
+    """Overwrite ``vector`` with R⁻¹ vector, for the leading block R of matching size."""
+    for i in range(vector.size - 1, -1, -1):
+        vector[i] = (vector[i] - dot(vector[i + 1 :], triangle[i, i + 1 :])) / triangle[i, i]
+
+
+@compiled_in_place
+def solve_lower(triangle: Array, vector: Array) -> None:
+    """Overwrite ``vector`` with R⁻ᵀ vector, for the leading block R of matching size."""
+    for i in range(vector.size):
+        vector[i] /= triangle[i, i]
+        add_multiple(vector[i + 1 :], -vector[i], triangle[i, i + 1 :])
+
+
+@compiled_in_place
+def cholesky(matrix: Array) -> bool:
+    """Overwrite the upper triangle with R, where RᵀR = matrix; False if it is not definite."""
+    for i in range(len(matrix)):
+        if not matrix[i, i] > 0.0:
+            return False
+        scale = 1.0 / np.sqrt(matrix[i, i])
+        for k in range(i, len(matrix)):
+            matrix[i, k] *= scale
+        for k in range(i + 1, len(matrix)):
+            add_multiple(matrix[k, k:], -matrix[i, k], matrix[i, k:])
+    return True

@@ -1,0 +1,58 @@
+"""Compiled products with the stacked Hankel matrix L(y), which is never formed."""
+
+import numpy as np
+
+from multislra.compiling import Array, compiled, compiled_in_place
+from multislra.operators.dense import BLOCK, absorb, add_multiple, assign, dot
+
+
+@compiled_in_place
+def apply_kernel(kernel: Array, series: Array, out: Array) -> None:
+    """Set ``out`` to R H(y): what is left of each equation of the recurrence."""
+    for t in range(out.size):
+        out[t] = 0.0
+    for k in range(kernel.size):
+        add_multiple(out, kernel[k], series[k:])
+
+
+@compiled_in_place
+def add_adjoint(out: Array, factor: float, kernel: Array, row: Array) -> None:
+    """Add ``factor`` H*(Rᵀv) to ``out``. For a matrix of rank one the adjoint is a convolution."""
+    for k in range(kernel.size):
+        add_multiple(out[k : k + row.size], factor * kernel[k], row)
+
+
+@compiled
+def gram(signals: Array, rows: int) -> Array:
+    """L(y) L(y)ᵀ. Each step down a diagonal drops one product and gains one."""
+    columns = signals.shape[1] - rows + 1
+    result = np.zeros((rows, rows))
+    for channel in range(len(signals)):
+        series = signals[channel]
+        for lag in range(rows):
+            total = dot(series[:columns], series[lag:])
+            result[0, lag] += total
+            for i in range(rows - lag - 1):
+                total += series[i + columns] * series[i + lag + columns]
+                total -= series[i] * series[i + lag]
+                result[i + 1, i + 1 + lag] += total
+    for i in range(rows):
+        for k in range(i):
+            result[i, k] = result[k, i]
+    return result
+
+
+@compiled
+def hankel_svd(signals: Array, rows: int) -> tuple[Array, Array]:
+    """Singular values of L(y) and its left singular vectors as rows, by QR a block at a time."""
+    columns = signals.shape[1] - rows + 1
+    triangle = np.zeros((rows, rows))
+    block = np.empty((rows, min(BLOCK, columns)))
+    for channel in range(len(signals)):
+        for first in range(0, columns, BLOCK):
+            length = min(BLOCK, columns - first)
+            for k in range(rows):
+                assign(block[k, :length], signals[channel, first + k :])
+            absorb(triangle, block, length)
+    _, values, vectors = np.linalg.svd(triangle)
+    return values, np.ascontiguousarray(vectors)

@@ -1,0 +1,1 @@
+"""The constraint sets: pseudo-projection, distances, tangent and normal spaces."""
