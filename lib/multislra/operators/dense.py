@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from multislra.compiling import Array, compiled, compiled_in_place
+from multislra.compiling import Array, compiled_in_place
 
 # Rows absorbed at a time: few enough that a block of all the columns stays in cache.
 BLOCK = 512

@@ -1,0 +1,223 @@
+"""Changes to a pool that descent cannot make: adding, dropping, sharing and unsharing poles."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from multislra.compiling import Array, Indices, Mask, compiled
+from multislra.direct.peaks import residual_peaks
+from multislra.direct.pool import (
+    Data,
+    Pool,
+    added,
+    orders,
+    reassigned,
+    removed,
+    separation,
+    width,
+)
+from multislra.direct.refine import Refined, refine
+from multislra.direct.worth import gains, losses, within_ranks
+
+
+@dataclass(frozen=True)
+class Task:
+    """The data, the bounds on the number of poles, and how many alternatives a move may try."""
+
+    data: Data
+    ranks: Indices
+    joint_rank: int
+    breadth: int
+
+    @property
+    def samples(self) -> int:
+        """Per channel."""
+        return self.data.y.shape[1]
+
+    def room(self, pool: Pool) -> tuple[Indices, int]:
+        """How many more poles each channel may use, and how many more the pool may hold."""
+        counts = orders(pool)
+        return self.ranks - counts @ pool.members, self.joint_rank - int(counts.sum())
+
+    def settle(self, pool: Pool, steps: int = 5) -> Refined:
+        """A rough descent, good enough to choose the next move by."""
+        return refine(self.data, pool, 1e-2, steps, np.inf)
+
+
+@compiled
+def merge_costs(pool: Pool, worth: Array, samples: int) -> Array:
+    """Estimates of the cost of making entries j < k one pole; infinite where that is no option."""
+    count, channels = worth.shape
+    costs = np.full((count, count), np.inf)
+    for k in range(count):
+        for j in range(k):
+            first, second = 0.0, 0.0
+            possible = (pool.poles[j].imag > 0) == (pool.poles[k].imag > 0)
+            for i in range(channels):
+                first, second = first + worth[j, i], second + worth[k, i]
+                possible &= not (pool.members[j, i] and pool.members[k, i])
+            if possible and not (pool.fixed[j] and pool.fixed[k]):
+                square = separation(pool.poles[j], pool.poles[k], samples) ** 2
+                # The weaker pole moves, and loses the part of its signal that no longer aligns.
+                costs[j, k] = min(first, second) * square / (square + 16.0)
+    return costs
+
+
+def merged(task: Task, pool: Pool, worth: Array, j: int, k: int) -> Pool:
+    """The pool with entries j and k made one, which the channels of both use."""
+    weak, strong = sorted((j, k), key=lambda entry: worth[entry].sum())
+    poles, members = pool.poles.copy(), pool.members.copy()
+    if separation(poles[weak], poles[strong], task.samples) < 4 and worth[weak].sum() > 0:
+        share = worth[weak].sum() / (worth[weak].sum() + worth[strong].sum())
+        poles[strong] += share * (poles[weak] - poles[strong])
+        if task.data.undamped and not pool.fixed[strong]:
+            poles[strong] /= abs(poles[strong])
+    members[strong] |= members[weak]
+    members[weak] = False
+    return reassigned(pool._replace(poles=poles), members)
+
+
+def shrinkings(task: Task, pool: Pool, limit: float = np.inf) -> Iterator[Pool]:
+    """Pools with one entry fewer, by merging or dropping, cheapest first and below ``limit``."""
+    worth = losses(task.data, pool, False)
+    costs = merge_costs(pool, worth, task.samples)
+    np.fill_diagonal(costs, worth.sum(axis=1))
+    if task.room(pool)[1] < -1:
+        costs /= orders(pool)
+    for index in np.argsort(costs, axis=None):
+        j, k = divmod(int(index), len(costs))
+        if not costs[j, k] < limit:
+            return
+        yield removed(pool, [j], True) if j == k else merged(task, pool, worth, j, k)
+
+
+def repairs(task: Task, pool: Pool, limit: float = np.inf) -> Iterator[Pool]:
+    """Ways to bring a pool within the joint rank. They differ in the first entry to go."""
+    if task.room(pool)[1] >= 0:
+        yield pool
+        return
+    for smaller in shrinkings(task, pool, limit):
+        while task.room(smaller)[1] < 0:
+            smaller = next(shrinkings(task, smaller))
+        yield smaller
+
+
+def feasible(task: Task, pool: Pool) -> Pool:
+    """Any pool, cut down until it meets every bound."""
+    return next(repairs(task, reassigned(pool, within_ranks(task.data, pool, task.ranks))))
+
+
+def additions(task: Task, fit: Refined, overflow: bool) -> list[tuple[float, Pool]]:
+    """Pools that give one more entry to the channels with room, best first, with their gains.
+
+    The entry is one that other channels already use, or a new one where the residual peaks. With
+    ``overflow`` a new one may exceed the joint rank, and then the pool needs repair.
+    """
+    pool, data = fit.pool, task.data
+    room, spare = task.room(pool)
+    poles, takers = pool.poles, ~pool.members & (room >= orders(pool)[:, None])
+    if room.any() and (spare or overflow):
+        residual = (data.y - fit.signals)[room > 0]
+        new = residual_peaks(residual, data.root[room > 0], data.undamped, task.breadth)[0]
+        sizes = 1 + (new.imag > 0)
+        allowed = (room >= sizes[:, None]) & ((sizes <= spare) | overflow)[:, None]
+        poles, takers = np.append(poles, new), np.vstack([takers, allowed])
+    gain = gains(data, added(pool, poles, takers), pool.poles.size).sum(axis=1)
+    options = []
+    for k in np.argsort(-gain / (1 + (poles.imag > 0)) ** 0.5):
+        if gain[k] > 0 and k < pool.poles.size:
+            members = pool.members.copy()
+            members[k] |= takers[k]
+            options.append((gain[k], pool._replace(members=members)))
+        elif gain[k] > 0:
+            options.append((gain[k], added(pool, poles[k], takers[k])))
+    return options
+
+
+def filled(task: Task, pool: Pool) -> Pool:
+    """A feasible pool, grown greedily until no channel can use another pole."""
+    while task.room(pool)[0].any():
+        fit = task.settle(pool)
+        if fit.exact or not (options := additions(task, fit, overflow=False)):
+            return fit.pool
+        pool = options[0][1]
+    return pool
+
+
+def splittings(task: Task, pool: Pool, near: Array) -> Iterator[Pool]:
+    """Pools in which one pole has become two, for the entries with the smallest ``near``."""
+    room = task.room(pool)[0]
+    takers = pool.members & (room >= orders(pool)[:, None])
+    for k in islice((k for k in np.argsort(near) if takers[k].any()), task.breadth - 1):
+        pole = pool.poles[k]
+        shift = np.exp(width(pole, task.samples) * (1j if pole.imag else -1.0) / 2)
+        if pole.imag or not task.data.undamped:
+            twin = pole * shift
+            yield added(pool, complex(twin.real, abs(twin.imag)), takers[k])
+
+
+def replacements(task: Task, fit: Refined, entries: list[int], channels: Mask) -> Iterator[Pool]:
+    """Feasible pools in which these channels have given up these entries for something else."""
+    reduced = task.settle(removed(fit.pool, entries, channels))
+    options = [pool for _, pool in additions(task, reduced, overflow=True)[: task.breadth]]
+    gone = fit.pool.poles[entries]
+    near = [
+        min((separation(pole, other, task.samples) for other in gone), default=0.0)
+        for pole in reduced.pool.poles
+    ]
+    for pool in [*options, *splittings(task, reduced.pool, np.array(near))]:
+        if task.room(pool)[1] < 0:
+            pool = task.settle(pool).pool
+        for repaired in islice(repairs(task, pool, fit.cost), task.breadth - 1):
+            yield filled(task, repaired)
+
+
+def resharings(task: Task, fit: Refined, entry: int, channel: int) -> Iterator[Pool]:
+    """Feasible pools in which a channel has its own copy of a shared entry, and others merge."""
+    alone = np.arange(task.ranks.size) == channel
+    split = added(removed(fit.pool, [entry], alone), fit.pool.poles[entry], alone)
+    for repaired in islice(repairs(task, task.settle(split).pool, fit.cost), task.breadth):
+        yield filled(task, repaired)
+
+
+def promising_moves(task: Task, fit: Refined) -> list[Iterator[Pool]]:
+    """The moves that might lower the cost, likeliest first, each as a lazy series of pools.
+
+    No move can gain more than the whole cost. So a pole whose loss would exceed that is not
+    questioned, and a clear-cut fit has no moves at all.
+    """
+    pool, data = fit.pool, task.data
+    if fit.exact:
+        return []
+    worth = losses(data, pool, True)
+    room, spare = task.room(pool)
+    merging = 0.0 if spare else merge_costs(pool, worth, task.samples).min(initial=np.inf)
+    if min(merging, worth.min(initial=np.inf, where=pool.members)) >= fit.cost and not room.any():
+        return []
+
+    # In a long record the cost is mostly noise that no pole can take, so ask the residual.
+    peaks = residual_peaks(data.y - fit.signals, data.root, data.undamped, 1)[1]
+    limit = min(fit.cost, 2.0 * task.breadth * peaks.max())
+    everyone = np.ones(task.ranks.size, bool)
+    ranked = [(0.0, replacements(task, fit, [], everyone))] if room.any() else []
+    totals = worth.sum(axis=1)
+    vacating = min(merging, totals.min(initial=np.inf))  # the price of a place in the pool
+    real = [k for k in np.argsort(totals) if not pool.poles[k].imag]
+    groups = [[k] for k in range(pool.poles.size)]
+    groups += [[j, k] for place, k in enumerate(real[: task.breadth + 1]) for j in real[:place]]
+    for entries in groups:
+        users = pool.members[entries].all(axis=0)
+        if (loss := totals[entries].sum()) < limit:
+            ranked.append((loss, replacements(task, fit, entries, everyone)))
+        if pool.members[entries].any(axis=0).sum() < 2 or pool.fixed[entries].any():
+            continue
+        for i in np.flatnonzero(users & (task.ranks < task.joint_rank)):
+            if (loss := worth[entries, i].sum()) < limit:
+                alone = np.arange(users.size) == i
+                ranked.append((loss * users.sum(), replacements(task, fit, entries, alone)))
+        if len(entries) == 1 and vacating < fit.cost and task.ranks.min() < task.joint_rank:
+            for i in np.flatnonzero(users)[int(users.sum() == 2) :]:
+                ranked.append((vacating, resharings(task, fit, entries[0], i)))
+    return [move for _, move in sorted(ranked, key=lambda pair: pair[0])]

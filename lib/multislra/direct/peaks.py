@@ -1,0 +1,29 @@
+"""The poles that a residual is asking for, from periodograms at a ladder of decay rates."""
+
+import numpy as np
+import scipy.fft
+
+from multislra.compiling import Array, Poles
+
+
+def residual_peaks(residual: Array, root: Array, undamped: bool, count: int) -> tuple[Poles, Array]:
+    """The ``count`` strongest pairs and as many real poles, each with an estimate of its gain."""
+    samples = residual.shape[1]
+    weights = root**2
+    weighted = weights * residual
+    ladder = [] if undamped else 4.0 ** np.arange(1, np.log(4 * samples) / np.log(4) + 1) / samples
+    found: tuple[list[tuple[float, complex]], ...] = ([], [])
+    for rate, direction in [(0.0, 1), *((rate, way) for rate in ladder for way in (1, -1))]:
+        length = min(samples, int(5 / rate) + 2) if rate else samples
+        envelope = np.exp(-rate * np.arange(length))
+        size = 2 * scipy.fft.next_fast_len(length * (2 if length < 1000 else 1), real=True)
+        energy = weights[:, ::direction][:, :length] @ envelope**2
+        spectra = scipy.fft.rfft(weighted[:, ::direction][:, :length] * envelope, size)
+        gain = 1 / np.maximum(energy, 1e-200) @ (spectra.real**2 + spectra.imag**2)
+        radius = np.exp(-rate * direction)
+        found[0].extend([(gain[0] / 2, radius), (gain[-1] / 2, -radius)])
+        summits = 1 + np.flatnonzero((gain[1:-1] >= gain[:-2]) & (gain[1:-1] >= gain[2:]))
+        for k in summits[np.argsort(-gain[summits])[: 1 if rate else count]]:
+            found[1].append((gain[k], radius * np.exp(2j * np.pi * k / size)))
+    best = [peak for kind in found for peak in sorted(kind, key=lambda peak: -peak[0])[:count]]
+    return np.array([pole for _, pole in best], complex), np.array([gain for gain, _ in best])

@@ -1,0 +1,105 @@
+"""The unknowns of the direct solver: a pool of poles, and which channels use each."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from multislra.compiling import Array, Indices, Mask, Poles, compiled
+
+
+class Pool(NamedTuple):
+    """One entry for each real pole or conjugate pair; a pair is held by its upper member.
+
+    ``members[k, i]`` says whether channel i uses entry k. A ``fixed`` entry never moves.
+    """
+
+    poles: Poles
+    members: Mask
+    fixed: Mask
+
+
+class Data(NamedTuple):
+    """Samples, zero where missing, and the square roots of their weights, both at most 1.
+
+    ``undamped`` keeps the free poles on the unit circle.
+    """
+
+    y: Array
+    root: Array
+    undamped: bool
+
+
+def empty_pool(channels: int) -> Pool:
+    """No poles: the zero signal."""
+    return Pool(np.empty(0, complex), np.empty((0, channels), bool), np.empty(0, bool))
+
+
+def orders(pool: Pool) -> Indices:
+    """How many poles each entry stands for."""
+    return 1 + (pool.poles.imag > 0)
+
+
+def all_poles(pool: Pool) -> Poles:
+    """Every pole, conjugates included."""
+    return np.append(pool.poles, pool.poles[pool.poles.imag > 0].conj())
+
+
+def added(pool: Pool, poles: ArrayLike, members: ArrayLike, fixed: bool = False) -> Pool:
+    """The pool with more entries, used by the channels that ``members`` marks."""
+    old = pool.poles.size
+    joined = np.concatenate((pool.poles, np.asarray(poles, complex).ravel()))
+    used, held = np.empty((joined.size, pool.members.shape[1]), bool), np.empty(joined.size, bool)
+    used[:old], used[old:], held[:old], held[old:] = pool.members, members, pool.fixed, fixed
+    return Pool(joined, used, held)
+
+
+def reassigned(pool: Pool, members: Mask) -> Pool:
+    """The pool with these memberships, less the entries that no channel uses any more."""
+    used = members.any(axis=1)
+    return Pool(pool.poles[used], members[used], pool.fixed[used])
+
+
+def for_channel(pool: Pool, channel: int) -> Pool:
+    """The entries that one channel uses, as a pool for that channel alone."""
+    return reassigned(pool, pool.members[:, channel : channel + 1])
+
+
+def on_circle(poles: Poles) -> Poles:
+    """The nearest poles of modulus 1. Real ones stay exactly real."""
+    return np.where(poles.imag > 0, np.exp(1j * np.angle(poles)), np.copysign(1.0, poles.real))
+
+
+def removed(pool: Pool, entries: ArrayLike, channels: ArrayLike) -> Pool:
+    """The pool after the marked ``channels`` give up these entries."""
+    members = pool.members.copy()
+    members[np.asarray(entries, int)] &= ~np.asarray(channels, bool)
+    return reassigned(pool, members)
+
+
+@compiled
+def width(pole: complex, samples: int) -> float:
+    """How far a pole, or its inverse if smaller, can move before its signal changes much."""
+    size = abs(pole)
+    return 1.0 - (size if size <= 1.0 else 1.0 / size) + 1.0 / samples
+
+
+@compiled
+def separation(first: complex, second: complex, samples: int) -> float:
+    """The distance between two poles in widths. Below 1 their signals are nearly parallel."""
+    chord = abs(first - second) / max(1.0, abs(first)) / max(1.0, abs(second))
+    return 2.0 * chord / (width(first, samples) + width(second, samples))
+
+
+@compiled
+def clusters(poles: Poles, samples: int) -> Indices:
+    """Label each pole with the first of the poles that a chain of close neighbours joins it to."""
+    labels = np.arange(poles.size)
+    for k in range(poles.size):
+        for j in range(k):
+            if labels[j] != labels[k] and separation(poles[j], poles[k], samples) < 1.0:
+                low, high = min(labels[j], labels[k]), max(labels[j], labels[k])
+                for i in range(k + 1):
+                    if labels[i] == high:
+                        labels[i] = low
+    return labels

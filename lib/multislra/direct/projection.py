@@ -1,0 +1,174 @@
+"""Variable projection: the best signals for given poles, and derivatives in the poles.
+
+Amplitudes enter linearly, so QR eliminates them. If a signal y obeys q(z) Q(z) y = 0 and the
+section q changes by δq, then y - (δq / q) y obeys the new recurrence to first order. So a column
+of the Jacobian is the fitted signal itself, passed once through that section's filter.
+"""
+
+import numpy as np
+
+from multislra.compiling import Array, check_interrupt, compiled
+from multislra.direct.pool import Data, Pool
+from multislra.direct.sections import Sections, channel_sections, fill_basis
+from multislra.operators.dense import (
+    BLOCK,
+    absorb,
+    add_multiple,
+    dot,
+    solve_lower,
+    solve_upper,
+)
+from multislra.operators.filters import run_filter
+
+# A column this small, beside its own size or the data's, is taken for rounding error.
+NEGLIGIBLE = 1e-14
+
+
+@compiled
+def workspace(pool: Pool, samples: int, copies: int) -> Array:
+    """Zeroed rows for ``copies`` times the largest channel's basis, and for scratch."""
+    largest = 0
+    for i in range(pool.members.shape[1]):
+        order = 0
+        for k in range(pool.poles.size):
+            order += pool.members[k, i] * (1 + (pool.poles[k].imag > 0))
+        largest = max(largest, order)
+    return np.zeros((copies * largest + 4, samples))
+
+
+@compiled
+def weighted_triangle(rows: Array, basis: int, y: Array, root: Array) -> Array:
+    """R from the QR of the weighted [rowsᵀ, y], made regular in its first ``basis`` columns."""
+    size, heaviest = len(rows), 0.0
+    for t in range(root.size):
+        heaviest = max(heaviest, root[t])
+    triangle, block = np.zeros((size + 1, size + 1)), np.empty((size + 1, min(BLOCK, y.size)))
+    for j in range(basis):
+        triangle[j, j] = NEGLIGIBLE * heaviest * np.sqrt(dot(rows[j], rows[j])) + 1e-150
+    for first in range(0, y.size, BLOCK):
+        check_interrupt()
+        weights = root[first : first + BLOCK]
+        for j in range(size + 1):
+            source, target = rows[j, first:] if j < size else y[first:], block[j]
+            for t in range(weights.size):
+                target[t] = weights[t] * source[t]
+        absorb(triangle, block, weights.size)
+    return triangle
+
+
+@compiled
+def fit_channel(own: Sections, y: Array, root: Array, rows: Array, signal: Array) -> float:
+    """Write one channel's basis to ``rows`` and its best signal to ``signal``; return the cost."""
+    size = fill_basis(own, np.bool_(True), rows)
+    triangle = weighted_triangle(rows[:size], size, y, root)
+    amplitudes = np.empty(size)
+    for j in range(size):
+        amplitudes[j] = triangle[j, size]
+    solve_upper(triangle, amplitudes)
+    for t in range(signal.size):
+        signal[t] = 0.0
+    for j in range(size):
+        add_multiple(signal, amplitudes[j], rows[j])
+    cost = 0.0
+    for t in range(signal.size):
+        cost += 0.5 * (root[t] * (y[t] - signal[t])) ** 2
+    return cost
+
+
+@compiled
+def sensitivities(own: Sections, adjoint: bool, source: Array, spare: Array, out: Array) -> None:
+    """Apply -δq / q, or its adjoint, to ``source``: a row of ``out`` for each free parameter."""
+    row = 0
+    for section in own:
+        if not section.freedom:
+            continue
+        first, second = out[row], out[row + 1] if section.freedom == 2 else spare
+        backward = section.backward != adjoint
+        run_filter(
+            section.mean, section.square, backward, 0.0, section.mean_scale, source, first, second
+        )
+        if section.freedom == 2:
+            ratio = section.square_scale / section.mean_scale
+            for t in range(source.size):
+                first[t], second[t] = 2.0 * first[t], ratio * second[t]
+        elif section.order == 2:  # along the circle, where mean = cos θ and square = -sin² θ
+            sine = np.sqrt(-section.square)
+            for t in range(source.size):
+                first[t] = -2.0 * sine * (first[t] + section.mean * second[t])
+        row += section.freedom
+
+
+@compiled
+def channel_curvature(own: Sections, rows: Array, adjoints: Array, triangle: Array) -> Array:
+    """What the exact Hessian of one channel's cost adds to JᵀJ.
+
+    Second derivatives of the signal are two filters in a row. Only their products with the
+    residual are needed, so one of the two is applied to the residual instead, in ``adjoints``.
+    """
+    count = len(adjoints)
+    size = len(triangle) - 1 - count
+    owner, j = np.empty(count, np.int64), 0
+    for section in own:
+        for _ in range(section.freedom):
+            owner[j], j = section.entry, j + 1
+    coupling = np.empty((count, size))  # with the amplitudes, in orthonormal coordinates
+    for j in range(count):
+        for b in range(size):
+            coupling[j, b] = dot(adjoints[j], rows[b])
+        solve_lower(triangle, coupling[j])
+    result = np.empty((count, count))
+    for j in range(count):
+        for k in range(j + 1):
+            term = -dot(adjoints[j], rows[size + k]) * (1 + (owner[j] == owner[k]))
+            for b in range(size):
+                term += coupling[j, b] * (triangle[b, size + k] - coupling[k, b])
+                term += coupling[k, b] * triangle[b, size + j]
+            result[j, k] = result[k, j] = term
+    return result
+
+
+@compiled
+def linearise(
+    data: Data,
+    pool: Pool,
+    sections: Sections,
+    second_order: bool,
+    floor: float,
+    rows: Array,
+    signals: Array,
+) -> tuple[float, Array, Array]:
+    """Fit ``signals``; return the cost, the triangle of [J, residual] and the Hessian less JᵀJ."""
+    parameters = 0
+    for section in sections:
+        parameters += section.freedom
+    cost, total = 0.0, np.zeros((parameters + 1, parameters + 1))
+    for j in range(parameters):
+        total[j, j] = floor  # a pole with no amplitude has no derivative
+    curvature = np.zeros((parameters * second_order, parameters * second_order))
+    places = np.empty(parameters + 1, np.int64)
+    for i in range(len(data.y)):
+        y, root, own = data.y[i], data.root[i], channel_sections(pool, sections, i)
+        cost += fit_channel(own, y, root, rows, signals[i])
+        size, count = 0, 0
+        for section in own:
+            size += section.order
+            for k in range(section.freedom):
+                places[count], count = section.offset + k, count + 1
+        places[count] = parameters
+        sensitivities(own, np.bool_(False), signals[i], rows[-2], rows[size:])
+        triangle = weighted_triangle(rows[: size + count], size, y, root)
+        block = np.zeros((parameters + 1, count))
+        for j in range(count + 1):
+            for k in range(min(j + 1, count)):
+                block[places[j], k] = triangle[size + k, size + j]
+        absorb(total, block, count)
+        if second_order:
+            residual, adjoints = rows[-3], rows[size + count : size + 2 * count]
+            for t in range(y.size):
+                residual[t] = root[t] ** 2 * (y[t] - signals[i, t])
+            sensitivities(own, np.bool_(True), residual, rows[-2], adjoints)
+            part = channel_curvature(own, rows, adjoints, triangle)
+            for j in range(count):
+                for k in range(count):
+                    curvature[places[j], places[k]] += part[j, k]
+    return cost, total, curvature

@@ -1,0 +1,61 @@
+"""A bounded, deterministic search over poles and their assignment to channels."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from multislra.direct.moves import Task, feasible, filled, promising_moves
+from multislra.direct.pool import Pool
+from multislra.direct.refine import Refined, refine
+from multislra.direct.starts import complete, joint_start, other_starts
+
+ROUGH, FINE = 1e-4, 1e-9  # tolerances of `refine` during the search and at its end
+TRIAL_STEPS, MAX_STEPS = 60, 1000
+TRIALS_PER_EFFORT = 100
+IMPROVEMENT = 1e-7  # smaller gains mean that the same minimum was found again
+
+
+def improvements(task: Task, fit: Refined, trials: Iterator[int]) -> Iterator[Refined]:
+    """Ever better fits, each one move from the last, until no move helps or ``trials`` run out."""
+    while True:
+        for _, pool in zip(trials, chain.from_iterable(promising_moves(task, fit)), strict=False):
+            trial = refine(task.data, pool, ROUGH, TRIAL_STEPS, fit.cost)
+            if trial.cost < fit.cost * (1 - IMPROVEMENT):
+                fit = trial
+                yield fit
+                break
+        else:
+            return
+
+
+def search(task: Task, known: Pool, warm: Pool | None, effort: int) -> tuple[Refined, list[float]]:
+    """The best fit found, and the cost after the first start and after each improvement.
+
+    Descend from a first start. Unless that fit is clear-cut, descend from other starts too, and
+    then make moves from the best few.
+    """
+    data = task.data
+    if warm is None:
+        start = joint_start(task, known, complete(data))
+    else:
+        start = filled(task, feasible(task, warm))
+    best = refine(data, start, FINE, TRIAL_STEPS, np.inf)
+    costs = [best.cost]
+    if not best.exact and (effort > 1 or (effort and promising_moves(task, best))):
+        starts = other_starts(task, known, best)
+        fits = [best, *(refine(data, pool, ROUGH, TRIAL_STEPS, np.inf) for pool in starts)]
+        trials = iter(range(TRIALS_PER_EFFORT * effort))
+        seen: list[float] = []
+        for first in sorted(fits, key=lambda fit: fit.cost)[: effort + 1]:
+            for fit in chain([first], improvements(task, first, trials)):
+                if np.isclose(fit.cost, seen, rtol=IMPROVEMENT, atol=0).any():
+                    break
+                seen.append(fit.cost)
+                if fit.cost < best.cost:
+                    best = fit
+                    costs.append(best.cost)
+    if len(costs) > 1 or not best.stationary:
+        best = refine(data, best.pool, FINE, MAX_STEPS, np.inf)
+        costs[-1] = best.cost
+    return best, costs

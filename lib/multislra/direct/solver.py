@@ -1,0 +1,86 @@
+"""The direct solver on checked input: scale the data, search, and scale back."""
+
+import numpy as np
+
+from multislra.compiling import Array, Indices, compiled
+from multislra.direct.moves import Task
+from multislra.direct.pool import Data, Pool, added, empty_pool, for_channel
+from multislra.direct.search import search
+from multislra.methods.solution import History, Solution
+
+
+@compiled
+def _normalise(y: Array, weights: Array) -> tuple[Array, Array, Array, float]:
+    """Scale each channel and all the weights to at most 1, which leaves the minimiser alone."""
+    scaled, root, scales = np.zeros(y.shape), np.sqrt(weights), np.zeros(len(y))
+    largest = 0.0
+    for i in range(len(y)):
+        for t in range(y.shape[1]):
+            if root[i, t] > 0:
+                scales[i] = max(scales[i], abs(y[i, t]))
+        largest = max(largest, scales[i])
+    heaviest = 0.0
+    for i in range(len(y)):
+        scales[i] = scales[i] or largest or 1.0
+        for t in range(y.shape[1]):
+            if root[i, t] > 0:
+                scaled[i, t] = y[i, t] / scales[i]
+                root[i, t] *= scales[i] / (largest or 1.0)
+                heaviest = max(heaviest, root[i, t])
+    for i in range(len(y)):
+        for t in range(y.shape[1]):
+            root[i, t] /= heaviest
+    return scaled, root, scales, heaviest * (largest or 1.0)
+
+
+def solve_direct(
+    y: Array,
+    weights: Array,
+    ranks: tuple[int, ...],
+    joint_rank: int | None,
+    known: Pool | None = None,
+    warm: Pool | None = None,
+    effort: int = 1,
+    undamped: bool = False,
+) -> tuple[Solution, Pool]:
+    """Fit a pool of poles. Missing samples have zero weight; ``warm`` includes ``known``."""
+    known = known or empty_pool(len(y))
+    bounds: Indices = np.array(ranks)
+    if len(y) > 1 and (joint_rank is None or joint_rank >= sum(ranks)):
+        return _solve_each(y, weights, ranks, known, warm, effort, undamped)
+    scaled, root, scales, unit = _normalise(y, weights)
+    joint_rank = min(joint_rank or ranks[0], sum(ranks))
+    task = Task(Data(scaled, root, undamped), bounds, joint_rank, breadth=2 + effort)
+    best, costs = search(task, known, warm, effort)
+    message = (
+        "the poles are stationary"
+        if best.stationary
+        else f"the poles were still moving after {best.steps} steps; the ranks may be too high"
+    )
+    history = History(costs=np.array([cost * unit * unit for cost in costs]))
+    return Solution(best.signals * scales[:, None], best.stationary, message, history), best.pool
+
+
+def _solve_each(
+    y: Array,
+    weights: Array,
+    ranks: tuple[int, ...],
+    known: Pool,
+    warm: Pool | None,
+    effort: int,
+    undamped: bool,
+) -> tuple[Solution, Pool]:
+    """Without coupling, each channel is a problem of its own."""
+    pool, parts = known, []
+    for i, rank in enumerate(ranks):
+        own = for_channel(known, i), warm and for_channel(warm, i)
+        part, found = solve_direct(
+            y[i : i + 1], weights[i : i + 1], (rank,), None, *own, effort, undamped
+        )
+        parts.append(part)
+        pool = added(pool, found.poles[~found.fixed], np.arange(len(y)) == i)
+    longest = max(part.history.costs.size for part in parts)
+    costs = [np.pad(p.history.costs, (0, longest - p.history.costs.size), "edge") for p in parts]
+    failures = [f"in channel {i} {p.message}" for i, p in enumerate(parts) if not p.converged]
+    signals, history = np.vstack([part.signals for part in parts]), History(costs=np.sum(costs, 0))
+    return Solution(signals, not failures, "; ".join(failures) or parts[0].message, history), pool

@@ -1,0 +1,89 @@
+"""First guesses at the pool, from subspace estimates on the data."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from multislra.compiling import Array, Poles
+from multislra.direct.moves import Task, feasible, filled
+from multislra.direct.pool import Data, Pool, added, empty_pool, on_circle, orders
+from multislra.direct.refine import Refined
+from multislra.direct.subspace import esprit
+
+LONGEST_VIEW = 8192  # samples that one subspace estimate looks at, which bounds its time
+
+
+def complete(data: Data, guess: Array | None = None) -> Array:
+    """Channels scaled by their typical weight, with gaps filled from ``guess`` or by lines.
+
+    Samples of almost no weight count as gaps, since their values may be wild.
+    """
+    typical = data.root.sum(axis=1, keepdims=True) / data.y.shape[1]
+    known = data.root > 0.05 * typical
+    y = data.y * typical
+    if known.all():
+        return y
+    if guess is not None:
+        return np.where(known, y, np.clip(guess, -2, 2) * typical)
+    times = np.arange(y.shape[1])
+    for series, mask in zip(y, known, strict=True):
+        if mask.any():
+            series[:] = np.interp(times, times[mask], series[mask])
+    return y
+
+
+def subspace_poles(data: Data, y: Array, rank: int, share: float) -> Poles:
+    """Candidate poles for the completed channels ``y``; for a long record, twice ``rank``."""
+    channels, samples = y.shape
+    if samples <= 2 * LONGEST_VIEW:
+        return esprit(y, rank, share)
+    # Block means keep slow poles exactly, as powers. Fast ones show in any lively stretch, and
+    # are then tracked on longer and longer stretches so that no cycle is slipped.
+    factor = -(-samples // LONGEST_VIEW)
+    means = y[:, : samples - samples % factor].reshape(channels, -1, factor).mean(axis=2)
+    slow = esprit(means, rank, share)
+    slow = slow[(slow.imag > 0) | (slow.real > 0)] ** (1 / factor)
+    energy = np.add.reduceat(((data.y * data.root) ** 2).sum(axis=0), range(0, samples, 1024))
+    length = LONGEST_VIEW
+    first = 1024 * int(np.convolve(energy, np.ones(length // 1024), "valid").argmax())
+    fast = added(empty_pool(channels), esprit(y[:, first : first + length], rank, share), True)
+    while length < samples / 2:
+        stretch = slice(max(0, min(first, samples - length)), first + length)
+        part = Data(data.y[:, stretch].copy(), data.root[:, stretch].copy(), False)
+        fast = Task(part, np.full(channels, rank), rank, 1).settle(fast).pool
+        length *= 6
+    return np.append(slow, fast.poles)
+
+
+def _allowed(data: Data, poles: Poles) -> Poles:
+    return on_circle(poles) if data.undamped else poles
+
+
+def joint_start(task: Task, known: Pool, y: Array, share: float = 0.5, extra: int = 0) -> Pool:
+    """Poles estimated from all channels together; each channel keeps those that it needs most."""
+    rank = min(task.joint_rank + extra, (task.samples - 1) // 2)
+    poles = _allowed(task.data, subspace_poles(task.data, y, rank, share))
+    return filled(task, feasible(task, added(known, poles, True)))
+
+
+def separate_start(task: Task, known: Pool, y: Array) -> Pool:
+    """Poles estimated and refined for each channel alone, then merged down to the joint rank."""
+    pool = known
+    for i, rank in enumerate(task.ranks):
+        data = Data(task.data.y[i : i + 1], task.data.root[i : i + 1], task.data.undamped)
+        poles = _allowed(data, subspace_poles(data, y[i : i + 1], int(rank), 0.5))
+        pool = added(pool, poles, np.arange(task.ranks.size) == i)
+    uncoupled = replace(task, joint_rank=int(orders(pool).sum()))
+    return filled(task, feasible(task, task.settle(feasible(uncoupled, pool), 10).pool))
+
+
+def other_starts(task: Task, known: Pool, best: Refined) -> Iterator[Pool]:
+    """Second opinions, for when the first start did not give a clear-cut fit."""
+    y = complete(task.data, best.signals)
+    coupled = task.ranks.min() < task.joint_rank
+    if coupled and task.ranks.sum() <= 100:  # merging is cubic in the number of poles
+        yield separate_start(task, known, y)
+    yield joint_start(task, known, y, 1 / 3, extra=2)
+    if not task.data.root.all() or known.poles.size or task.breadth > 3:
+        yield filled(task, known)

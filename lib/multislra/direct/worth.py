@@ -1,0 +1,122 @@
+"""What each pole is worth to each channel: the cost of losing it, and the gain from adding it."""
+
+import numpy as np
+
+from multislra.compiling import Array, Indices, Mask, compiled
+from multislra.direct.pool import Data, Pool
+from multislra.direct.projection import fit_channel, weighted_triangle, workspace
+from multislra.direct.sections import Sections, channel_sections, fill_basis, form_sections
+from multislra.operators.dense import add_multiple, assign, dot, solve_lower
+from multislra.operators.filters import run_filter
+
+
+@compiled
+def deletion_cost(triangle: Array, first: int, count: int) -> float:
+    """The rise in cost when ``count`` columns leave a least-squares fit, given its triangle.
+
+    Those rows of R⁻¹ span what only these columns can explain.
+    """
+    size, total = len(triangle) - 1, 0.0
+    directions = np.zeros((count, size))
+    for j in range(count):
+        direction = directions[j]
+        direction[first + j] = triangle[first + j, first + j]
+        solve_lower(triangle, direction)
+        for k in range(j):
+            overlap = dot(direction, directions[k]) / dot(directions[k], directions[k])
+            add_multiple(direction, -overlap, directions[k])
+        explained = 0.0
+        for b in range(size):
+            explained += direction[b] * triangle[b, size]
+        total += 0.5 * explained**2 / dot(direction, direction)
+    return total if np.isfinite(total) else 0.0
+
+
+@compiled
+def separable_basis(own: Sections, flexible: bool, rows: Array) -> Indices:
+    """Fill ``rows`` so that each free section has a run of its own; return where the runs start.
+
+    With ``flexible`` a run also holds t zᵗ, the direction in which its poles can move.
+    """
+    size = fill_basis(own, np.bool_(False), rows)
+    starts = np.zeros(len(own) + 1, np.int64)
+    for j in range(len(own)):
+        starts[j + 1] = starts[j] + own[j].order * (1 + (flexible and own[j].freedom > 0))
+    for j in range(len(own) - 1, -1, -1):
+        section, start = own[j], starts[j]
+        size -= section.order
+        for k in range(section.order - 1, -1, -1):
+            assign(rows[start + k], rows[size + k])
+        if starts[j + 1] - start > section.order:
+            source, first = rows[start + section.order - 1], rows[start + section.order]
+            second = rows[start + 3 if section.order == 2 else -2]
+            mean, square, backward = section.mean, section.square, section.backward
+            run_filter(mean, square, backward, 0.0, section.mean_scale, source, first, second)
+    return starts
+
+
+@compiled
+def losses(data: Data, pool: Pool, flexible: bool) -> Array:
+    """``(entries, channels)``: the rise in cost if that channel gives up that entry.
+
+    The other poles stay where they are, or if ``flexible`` may shift, to first order, to cover
+    for it. Fixed poles are never given up, so their loss is infinite.
+    """
+    samples = data.y.shape[1]
+    sections = form_sections(pool, samples, np.bool_(False), np.bool_(False))
+    rows, result = workspace(pool, samples, 1 + flexible), np.zeros(pool.members.shape)
+    for i in range(len(data.y)):
+        own = channel_sections(pool, sections, i)
+        starts = separable_basis(own, flexible, rows)
+        triangle = weighted_triangle(rows[: starts[-1]], starts[-1], data.y[i], data.root[i])
+        for j in range(len(own)):
+            loss = deletion_cost(triangle, starts[j], starts[j + 1] - starts[j])
+            result[own[j].entry, i] = loss if own[j].freedom else np.inf
+    return result
+
+
+@compiled
+def within_ranks(data: Data, pool: Pool, ranks: Indices) -> Mask:
+    """Memberships after each channel over its rank has shed its least useful poles in turn."""
+    members = pool.members.copy()
+    while True:
+        worth, shed = losses(data, Pool(pool.poles, members, pool.fixed), np.bool_(False)), 0
+        for i in range(len(ranks)):
+            excess, weakest, lowest = -ranks[i], -1, np.inf
+            for k in range(len(members)):
+                excess += members[k, i] * (1 + (pool.poles[k].imag > 0))
+            for k in range(len(members)):
+                freed = 1 + (pool.poles[k].imag > 0 and excess > 1)
+                if members[k, i] and worth[k, i] / freed < lowest:
+                    weakest, lowest = k, worth[k, i] / freed
+            if excess > 0:
+                members[weakest, i] = False
+                shed = max(shed, excess - (pool.poles[weakest].imag > 0) - 1)
+        if shed <= 0:
+            return members
+
+
+@compiled
+def gains(data: Data, pool: Pool, first: int) -> Array:
+    """The entries from ``first`` on are candidates: what each alone would gain in each channel."""
+    samples = data.y.shape[1]
+    sections = form_sections(pool, samples, np.bool_(False), np.bool_(False))
+    rows, signal = workspace(pool, samples, np.int64(1)), np.empty(samples)
+    result = np.zeros((pool.poles.size - first, len(data.y)))
+    trial = Pool(pool.poles, pool.members.copy(), pool.fixed)
+    for i in range(len(data.y)):
+        before = np.nan
+        for k in range(first, pool.poles.size):
+            trial.members[k, i] = False
+        for k in range(first, pool.poles.size):
+            if pool.members[k, i]:
+                y, root = data.y[i], data.root[i]
+                if np.isnan(before):
+                    before = fit_channel(
+                        channel_sections(trial, sections, i), y, root, rows, signal
+                    )
+                trial.members[k, i] = True
+                after = fit_channel(channel_sections(trial, sections, i), y, root, rows, signal)
+                trial.members[k, i] = False
+                result[k - first, i] = before - after if after < before else 0.0
+    return result
