@@ -1,3 +1,10 @@
+from .api.fitting import fit as fit
+from .api.projecting import Projection as Projection
+from .api.projecting import kernel_cost as kernel_cost
+from .api.projecting import pseudo_project as pseudo_project
+from .api.projecting import subspace_kernel as subspace_kernel
+from .api.result import Fit as Fit
+from .api.selection import Selection as Selection
 from .experiments.problems import Problem as Problem
 from .experiments.problems import paper_problem as paper_problem
 from .methods.alternating import alternating_projections as alternating_projections
@@ -5,6 +12,7 @@ from .methods.hybrid import hybrid_penalty as hybrid_penalty
 from .methods.losses import LeastSquares as LeastSquares
 from .methods.losses import Loss as Loss
 from .methods.settings import Settings as Settings
+from .methods.solution import ConvergenceWarning as ConvergenceWarning
 from .methods.solution import History as History
 from .methods.solution import Solution as Solution
 from .methods.solution import Stage as Stage

@@ -28,12 +28,12 @@ _OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "no_cfu
 
 
 @functools.cache
-def _fingerprint(module: str) -> str:
+def fingerprint(module: str) -> str:
     """Hash a module's source with that of every module whose functions it imports."""
     namespace = vars(sys.modules[module])
     sources = {getattr(value, "__module__", "") for value in namespace.values() if callable(value)}
     below = sorted(name for name in sources - {module} if str(name).startswith("multislra."))
-    text = Path(namespace["__file__"]).read_bytes() + "".join(map(_fingerprint, below)).encode()
+    text = Path(namespace["__file__"]).read_bytes() + "".join(map(fingerprint, below)).encode()
     return hashlib.sha256(text).hexdigest()[:16]
 
 
@@ -45,7 +45,7 @@ def compiled(function: Callable[..., Any], **options: Any) -> Any:
     """
     chosen = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     root = Path(chosen or platformdirs.user_cache_dir("multislra"))
-    numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__))  # type: ignore[attr-defined]
+    numba.config.CACHE_DIR = str(root / fingerprint(function.__module__))  # type: ignore[attr-defined]
     try:
         return numba.njit(function, cache=True, **_OPTIONS, **options)
     except RuntimeError:  # nowhere to write: compile in each process instead

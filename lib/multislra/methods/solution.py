@@ -8,6 +8,10 @@ from multislra.compiling import Array
 from multislra.sets.projection import Tally
 
 
+class ConvergenceWarning(RuntimeWarning):
+    """A result that did not meet its stopping rule, or cannot be trusted."""
+
+
 @dataclass(frozen=True, repr=False)
 class Stage:
     """One run of vNPG_major: a penalty subproblem.

@@ -142,11 +142,11 @@ def finish_linearly(point: Point, spread: Array, pinned: int, jacobian: Array, s
 @compiled
 def descend(
     x: Array, spread: Array, kernel: Array, signals: Array, tolerance: float, max_steps: int
-) -> tuple[bool, int, float, float]:
+) -> tuple[bool, int, float]:
     """Descend on Ψ from ``kernel``, overwriting it and ``signals``.
 
-    Returns whether the point is stationary, the steps taken, the length of the residual's tangent
-    part, and the norm of J, which is how far the signals move per unit change in the kernel.
+    Returns whether the point is stationary, the steps taken, and the norm of J, which is how far
+    the signals move per unit change in the kernel.
     """
     point, trial = new_point(x, spread, kernel), new_point(x, spread, kernel)
     jacobian = np.empty((len(x), x.shape[1] - kernel.size + 1, kernel.size))
@@ -175,7 +175,7 @@ def descend(
         remainder = reach * sensitivity * residual
         if reach * tangent <= EPSILON and remainder <= tolerance * residual + rounding:
             finish_linearly(point, spread, pinned, jacobian, step)
-            stationary, steps, tangent = True, steps + 1, remainder
+            stationary, steps = True, steps + 1
             break
         if tangent > SLOW * previous:
             second_order = curvature(point, spread, pinned, jacobian)
@@ -196,4 +196,4 @@ def descend(
         cost, previous, steps = trial_cost, tangent, steps + 1
     assign(kernel, point.kernel)
     assign(signals.ravel(), point.signals.ravel())
-    return stationary, steps, tangent, sensitivity
+    return stationary, steps, sensitivity

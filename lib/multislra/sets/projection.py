@@ -19,14 +19,14 @@ KernelStart = Callable[[Array, int], Array]
 
 
 class Outcome(NamedTuple):
-    """How one pseudo-projection ended; ``descend`` describes the last three fields."""
+    """How one pseudo-projection ended; ``size`` is the weighted norm of the target."""
 
     stationary: bool
     full_rank: bool
     escapes: int
     steps: int
-    tangent: float
     sensitivity: float
+    size: float
 
 
 class Tally(NamedTuple):
@@ -113,13 +113,12 @@ def project(
     Ψ only falls, so the result is no farther than any signal that the first kernel annihilates
     (Theorem 4.4). With full rank, a stationary kernel makes it stationary too (Theorem 4.3).
     """
-    stationary, steps, tangent, sensitivity = descend(
-        x, spread, kernel, signals, tolerance, max_steps
-    )
+    stationary, steps, sensitivity = descend(x, spread, kernel, signals, tolerance, max_steps)
+    size = np.sqrt(squared_distance(x, spread, np.zeros(x.shape)))
     escapes, full_rank = 0, has_full_rank(signals, kernel)
     while not full_rank and max_steps > 0 and escapes < kernel.size:
         distance = squared_distance(x, spread, signals)
-        if distance <= (FULL_RANK * sensitivity) ** 2:
+        if distance <= (FULL_RANK * size) ** 2:
             break  # x itself has low rank
         other, moved = escape_kernel(x, spread, signals, kernel.size - 1), np.empty(x.shape)
         report = descend(x, spread, other, moved, tolerance, max_steps)
@@ -127,9 +126,9 @@ def project(
             break
         assign(kernel, other)
         assign(signals.ravel(), moved.ravel())
-        stationary, more, tangent, sensitivity = report
+        stationary, more, sensitivity = report
         escapes, steps, full_rank = escapes + 1, steps + more, has_full_rank(signals, kernel)
-    return Outcome(stationary, full_rank, escapes, steps, tangent, sensitivity)
+    return Outcome(stationary, full_rank, escapes, steps, sensitivity, size)
 
 
 @compiled

@@ -1,0 +1,1 @@
+"""The entry points and their results: checked input in, answers in the user's units out."""

@@ -1,0 +1,56 @@
+"""The ``fixed_poles`` argument of `fit`, as a pool."""
+
+from typing import Any
+
+import numpy as np
+
+from multislra import checks
+from multislra.compiling import Poles
+from multislra.direct.pool import Pool, added, empty_pool, orders
+
+SAME = 1e-13  # exp(iπ) is meant to be real, and exp(-iθ) to be the conjugate of exp(iθ)
+
+
+def _entries(values: Any) -> Poles:
+    """One entry per real pole or pair, whether or not the conjugates were listed."""
+    try:
+        poles = np.array(values, complex, ndmin=1)
+    except (TypeError, ValueError):
+        poles = np.array([np.nan])
+    if poles.ndim != 1 or not (np.abs(poles) < 1e100).all():
+        raise ValueError("fixed_poles must be finite numbers: one list, or a list for each channel")
+    poles = np.where(np.abs(poles.imag) <= SAME * np.abs(poles), poles.real + 0j, poles)
+    upper, lower = list(poles[poles.imag >= 0]), list(poles[poles.imag < 0].conj())
+    for pole in upper:
+        if twins := [other for other in lower if abs(other - pole) <= SAME * abs(pole)]:
+            lower.remove(twins[0])
+    return np.array(upper + lower, complex)
+
+
+def known_pool(fixed_poles: Any, channels: int) -> Pool:
+    """Fixed entries for all channels alike or for each its own. Equal poles share an entry."""
+    pool = empty_pool(channels)
+    if fixed_poles is None:
+        return pool
+    if not (np.iterable(fixed_poles) and any(np.iterable(item) for item in fixed_poles)):
+        return added(pool, _entries(fixed_poles), True, fixed=True)
+    if len(fixed_poles) != channels:
+        raise ValueError(f"fixed_poles has {len(fixed_poles)} lists for {channels} channels")
+    for i, values in enumerate(fixed_poles):
+        for pole in _entries(values):
+            free = (np.abs(pool.poles - pole) <= SAME * abs(pole)) & ~pool.members[:, i]
+            if free.any():
+                pool.members[free.argmax(), i] = True
+            else:
+                pool = added(pool, pole, np.arange(channels) == i, fixed=True)
+    return pool
+
+
+def require_room(known: Pool, ranks: tuple[int, ...], joint_rank: int | None) -> None:
+    """Fixed poles count towards the ranks."""
+    counts = orders(known)
+    if (counts @ known.members > ranks).any() or counts.sum() > (joint_rank or np.inf):
+        raise ValueError(
+            f"fixed_poles holds {counts.sum()} poles, more than ranks or joint_rank allow; the "
+            f"ranks include them, so raise the ranks. {checks.POLE_COUNT}"
+        )

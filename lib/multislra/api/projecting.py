@@ -1,0 +1,210 @@
+"""`pseudo_project`, and the function Ψ that it descends on."""
+
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from multislra import checks
+from multislra.compiling import Array
+from multislra.direct.pool import all_poles
+from multislra.direct.solver import solve_direct
+from multislra.methods.solution import ConvergenceWarning
+from multislra.operators.hankel import stacked_hankel
+from multislra.operators.recurrence import kernel_from_poles, solve_band
+from multislra.operators.windows import hankel_svd
+from multislra.sets.constraints import require_feasible
+from multislra.sets.kernel_form import evaluate, new_point
+from multislra.sets.projection import (
+    MAX_STEPS,
+    TOLERANCE,
+    project,
+    singular_kernel,
+    spread_of,
+    squared_distance,
+)
+
+# Past this, rounding the kernel moves the signals by more than about a millionth of their size.
+CONDITION_LIMIT = 1e9
+
+
+@dataclass(frozen=True)
+class Projection:
+    """The result of `pseudo_project`.
+
+    Attributes
+    ----------
+    signals
+        The pseudo-projection, in the shape of ``x``.
+    kernel
+        A unit R with R L(signals) = 0, in rising powers of z.
+    cost
+        Half the squared weighted distance from ``x``.
+    converged, message
+        Whether the point is stationary, and what to know about it.
+    full_rank
+        Whether L(signals) has exactly the allowed rank, as the paper's Theorem 4.3 requires.
+    escapes, steps
+        How often descent was restarted from a rank-deficient point, and the steps it took.
+    condition, well_conditioned
+        The relative change in the signals per change in the kernel, and whether it is below 1e9.
+    """
+
+    signals: Array = field(repr=False)
+    kernel: Array
+    cost: float
+    converged: bool
+    message: str
+    full_rank: bool
+    escapes: int
+    steps: int
+    condition: float
+    well_conditioned: bool
+
+
+def _pole_form(x: Array, weights: Array, rank: int) -> tuple[Array, Array, bool]:
+    """The direct solver's kernel and signals for one shared set of poles."""
+    solution, pool = solve_direct(x, weights, (rank,) * len(x), rank)
+    kernel = kernel_from_poles(all_poles(pool))
+    return np.pad(kernel, (0, rank + 1 - kernel.size)), solution.signals, solution.converged
+
+
+def subspace_kernel(x: Array, rank: int) -> Array:
+    """A first kernel from the direct solver, for use as a method's ``kernel_start``."""
+    return _pole_form(x, np.ones(x.shape), rank)[0]
+
+
+def pseudo_project(
+    x: ArrayLike,
+    rank: int,
+    reference: ArrayLike | None = None,
+    *,
+    weights: ArrayLike | None = None,
+    start: str | ArrayLike | None = None,
+    max_steps: int = MAX_STEPS,
+) -> Projection:
+    """Project onto {y : rank L(y) <= rank}: to a stationary point, no farther than a reference.
+
+    This is the paper's P^s(x; u). Time and memory are linear in the number of samples.
+
+    Parameters
+    ----------
+    x
+        One series, or ``(channels, samples)``, in which case the stacked matrix is bounded.
+    rank
+        The number of poles. A sinusoid takes two, an offset one.
+    reference
+        u, a feasible signal, whose kernel starts the descent. By default the origin.
+    weights
+        Positive weights of the norm, broadcast against ``x``.
+    start
+        The first kernel when the reference is the origin, where any will do: ``"subspace"`` (the
+        default) for that of the direct solver, ``"singular"`` for the paper's smallest singular
+        vector, or ``rank + 1`` coefficients.
+    max_steps
+        The limit on each descent.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the result is not stationary, or the kernel is too ill-conditioned to trust.
+
+    Examples
+    --------
+    >>> step = pseudo_project([1.0, 2.1, 3.9, 8.0], 1)
+    >>> step.signals.round(2), step.full_rank
+    (array([0.99, 1.99, 3.98, 7.98]), True)
+    """
+    target = checks.signals(x, "x")
+    checks.moderate(target, "x")
+    rank, max_steps = (
+        checks.rank(rank, "rank", target.shape),
+        checks.integer(max_steps, "max_steps", 0),
+    )
+    full_weights = checks.weights(weights, target.shape)
+    heaviest = 1.0 if weights is None else full_weights.max()
+    spread = full_weights[:1] if weights is None else spread_of(full_weights / heaviest)
+
+    # The fallback is a feasible point that the result must not be worse than.
+    fallback, settled = None, False
+    if reference is not None:
+        fallback = checks.signals(reference, "reference")
+        if fallback.shape != target.shape:
+            raise ValueError(f"reference has shape {np.shape(reference)}, and x {np.shape(x)}")
+        values, vectors = hankel_svd(fallback, rank + 1)
+    if fallback is not None and values[0]:
+        require_feasible(values[-1] / values[0], "reference")
+        if start is not None:
+            raise ValueError("start applies only when reference is the origin; give one of them")
+        kernel = vectors[-1]
+    elif start is None or isinstance(start, str):
+        checks.choice(start or "subspace", "start", ("subspace", "singular"))
+        if start == "singular":
+            kernel = singular_kernel(target, rank)
+        else:
+            kernel, fallback, settled = _pole_form(target, full_weights, rank)
+    else:
+        kernel = checks.kernel(start, "start", rank)
+        kernel /= np.linalg.norm(kernel)
+
+    first, signals = kernel.copy(), np.empty(target.shape)
+    outcome = project(target, spread, kernel, signals, TOLERANCE, max_steps)
+    distance, converged = squared_distance(target, spread, signals), outcome.stationary
+    condition = outcome.sensitivity / (outcome.size or 1.0)
+    trusted = condition < CONDITION_LIMIT
+    message = "the point is stationary" if converged else "descent stopped short of stationarity"
+    if not trusted:
+        message = (
+            f"the kernel form has condition {condition:.0e}, too high to trust; "
+            "use fit(..., method='direct'), which works with the poles"
+        )
+        converged = False
+    if fallback is not None:
+        other = squared_distance(target, spread, fallback)
+        if not distance <= other or (settled and not trusted):
+            close = np.sqrt(distance) <= np.sqrt(other) + 1e-7 * outcome.size
+            signals, kernel, distance = fallback, first, other
+            converged = settled or (converged and close)
+            if settled:
+                message = f"{message}. The signals come from it" if not trusted else message
+            elif trusted and not close:
+                message = "the reference's kernel does not reproduce it, so it is returned as it is"
+    if not (converged and trusted):
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return Projection(
+        signals.reshape(np.shape(x)),
+        kernel,
+        0.5 * heaviest * distance,
+        bool(converged),
+        message,
+        outcome.full_rank,
+        outcome.escapes,
+        outcome.steps,
+        condition,
+        trusted,
+    )
+
+
+def kernel_cost(
+    x: ArrayLike, kernel: ArrayLike, *, weights: ArrayLike | None = None
+) -> tuple[float, Array, Array]:
+    """The paper's Ψ(R), its gradient, and the signal y_R that attains it.
+
+    Ψ(R) is half the squared weighted distance from ``x`` to the signals with R L(y) = 0.
+
+    Examples
+    --------
+    >>> value, gradient, signal = kernel_cost([1.0, 2.0, 3.0], [-1.0, 1.0])
+    >>> round(value, 12), signal.round(12)
+    (1.0, array([2., 2., 2.]))
+    """
+    target, kernel = checks.signals(x, "x"), checks.kernel(kernel, "kernel")
+    rank = checks.rank(kernel.size - 1, "kernel's length less one", target.shape)
+    spread = spread_of(checks.weights(weights, target.shape))
+    point = new_point(target, spread, kernel)
+    value = evaluate(target, spread, point)
+    for i, multipliers in enumerate(point.forbidden):
+        solve_band(point.band[i % len(spread)], multipliers)
+    gradient = stacked_hankel(point.signals, rank) @ point.forbidden.ravel()
+    return value, gradient, point.signals.reshape(np.shape(x))
