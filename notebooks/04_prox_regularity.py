@@ -1,0 +1,455 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # 4. Prox-regularity
+#
+# Every point has exactly one nearest point in a closed convex set, and most convergence proofs lean
+# on that. The signals with at most $r$ poles are not convex: add two of them and you may have $2r$
+# poles. What is left to lean on?
+#
+# Seen from close by, the set is nearly everywhere a smooth surface that bends by a bounded amount.
+# This is called **prox-regularity**, and [notebook 7](07_alternating_projections.ipynb) needs it.
+# Here we draw the set, find its normals, measure how much it bends, and find where it has corners.
+#
+# **Recap.** A signal $y$ has $N$ channels of $n$ samples, $t=0,\dots,n-1$. Norms and inner
+# products run over all the entries, of signals and of matrices alike. The Hankel matrix of a
+# channel has its sample $i+j$ in row $i$ and column $j$, and $L(y)$ sets the channels' Hankel
+# matrices, each with $r+1$ rows, side by side. The adjoint $L^\ast$ turns such a matrix back into a
+# signal by summing the anti-diagonals of each block. Our set, which the paper calls $\Omega_2$, is
+#
+# $$
+# \Omega = \lbrace y : \operatorname{rank} L(y) \le r \rbrace, \qquad n \ge 2r+1 .
+# $$
+#
+# Its points are called **feasible**. Each has a **kernel**, a unit row $R=[p_0 \dots p_r]$ with
+# $R\,L(y)=0$, and the roots of $p(z)=p_0+p_1z+\dots+p_rz^r$ are the poles. We say that $y$ has
+# **full rank** if $L(y)$ has rank exactly $r$, and is **rank-deficient** if it has less.
+
+# %% tags=["parameters"]
+rank = 4
+channels = 2
+samples = 20  # at least 2 * rank + 3
+radii = [1e-1, 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4]  # of the neighbourhoods, largest first
+points = 40  # drawn in each neighbourhood
+seed = 0
+figure_dir = None  # the pipeline sets this to save the figures
+
+# %%
+import numpy as np
+from numpy.linalg import norm
+
+import multislra
+from support import course, regularity
+
+course.setup(figure_dir)
+
+# %% [markdown]
+# ## What does the set look like?
+#
+# One case fits on a page: one channel, three samples, one pole. The matrix $L(y)$ is $2\times2$,
+# and its determinant vanishes on the **cone** $y_0y_2=y_1^2$. The cone consists of the signals
+# $c\,(1,z,z^2)$, for real $c$ and $z$, and their limits $(0,0,c)$. Only its apex, the origin, is
+# rank-deficient.
+#
+# Put a target $(a,0,a)$ on the cone's axis. Flipping the sign of $y_1$ moves neither the target
+# nor the cone, so the mirror image of a nearest point is another nearest point. With one pole a
+# true nearest point can be computed, by `project_rank_one` ([notebook 5](05_conjecture.ipynb) shows
+# how).
+
+# %%
+ties = []
+for a in (1.2, 0.4, 0.4 / 3):
+    target = np.array([a, 0, a])
+    nearest = multislra.project_rank_one(target)
+    assert np.allclose(abs(nearest), 2 * a / 3)  # so its mirror image is a different point
+    ties.append(np.array([target, nearest, nearest * [1, -1, 1]]))
+
+angle = np.linspace(0, np.pi, 65)  # the pole is z = tan(angle)
+rim = np.column_stack([np.cos(angle) ** 2, np.cos(angle) * np.sin(angle), np.sin(angle) ** 2])
+course.show(regularity.cone(rim, ties), "cone")
+
+# %% [markdown]
+# On the left is the cone, turned so that its axis is upright, with one target and its two nearest
+# points $\frac{2a}{3}(1,\pm1,1)$. On the right is a slice through the axis. Around each target is
+# the largest ball that does not cut into the cone. It touches twice, and it shrinks to nothing
+# as we go down to the apex.
+#
+# Those balls are the whole idea. Stand on the set, step off it at a right angle, and project. If
+# the step is the radius of a ball that fits, you come back to where you stood. Near $(1,1,1)$ one
+# step length works for every footing. Near the apex, whichever length you choose, some footing
+# defeats it.
+
+
+# %%
+def comes_back(footing, step):
+    across = np.array([footing[2], -2 * footing[1], footing[0]])  # the gradient of y0 y2 - y1²
+    targets = [footing + side * step * across / norm(across) for side in (1, -1)]
+    return all(np.allclose(multislra.project_rank_one(x), footing) for x in targets)
+
+
+nearby = [c * z ** np.arange(3) for c in (0.9, 1, 1.1) for z in (0.9, 1, 1.1)]
+assert all(comes_back(footing, 0.5) for footing in nearby)
+assert not any(comes_back(step / 2 * np.ones(3), step) for step in (0.5, 0.05, 0.005))
+print("Near (1, 1, 1) a step of 0.5 always comes back. Near the apex even 0.005 does not.")
+
+# %% [markdown]
+# *Try next:* find the longest step that comes back to $(1,1,1)$, and compare it with the picture.
+#
+# ## Which directions are at a right angle to the set?
+#
+# A **chord** joins two points of the set. A vector $v$ is **normal** at $y$ if it is at a right
+# angle to the chords from $y$, in the limit as they become short. (At a corner, an obtuse angle
+# will do, and limits of normals at nearby points count too. All of them together form the
+# **normal cone** $N_\Omega(y)$.)
+#
+# Start with matrices. Near a matrix $X$ that has $r+1$ rows and rank $r$, the matrices of rank $r$
+# form a smooth surface. To first order you may add anything that shares the column space of $X$, or
+# its row space. A normal $W$ is orthogonal to both kinds of change, so $W=R^\top w$, where $R$ is
+# the kernel and $w$ is a row with $Xw^\top=0$. The adjoint carries these back to signals.
+#
+# **The normal space.** If $y$ has full rank and $X=L(y)$, then
+#
+# $$
+# N_\Omega(y) = \lbrace L^\ast(R^\top w) : Xw^\top=0 \rbrace .
+# $$
+#
+# Its orthogonal complement, the **tangent space**, has dimension $(N+1)r$: one for each pole, and
+# one for each pole's amplitude in each channel. The next section supplies the fact that makes this
+# chain rule valid.
+#
+# To test it we need a point of full rank, the **centre**, and feasible points within a radius
+# $\epsilon$ of it. We push the centre by $\epsilon/2$ and pseudo-project
+# ([notebook 3](03_pseudo_projection.ipynb)), starting from a kernel of the centre. The result is no
+# farther from the pushed point than the centre is, so it lies within $\epsilon$ of the centre.
+
+
+# %%
+def example(samples, modulus=1.0):
+    """A signal of norm 1 with `rank` well-separated poles of this modulus, and its kernel."""
+    poles = modulus * np.exp(1j * np.pi * (2 * np.arange(rank) + 1) / rank)
+    kernel = multislra.kernel_from_poles(poles)
+    noise = np.random.default_rng(seed).normal(size=(channels, samples))
+    signal = multislra.kernel_cost(noise, kernel)[2]  # the nearest signal with this kernel
+    return signal / norm(signal), kernel
+
+
+centre, kernel = example(samples)
+
+
+def neighbours(radius, bound):
+    """Points within `radius` of the centre, with rank L(y) at most `bound`."""
+    rng, found = np.random.default_rng(seed + 1), []
+    for push in rng.normal(size=(points, *centre.shape)):
+        start = np.convolve(kernel, rng.normal(size=bound - rank + 1))  # any spare pole is random
+        target = centre + radius / 2 * push / norm(push)
+        found.append(multislra.pseudo_project(target, bound, start=start).signals)
+        assert norm(found[-1] - centre) < radius
+    return np.array(found)
+
+
+clouds = [neighbours(radius, rank) for radius in radii]
+normals = multislra.normal_space(centre, rank)  # an orthonormal basis, in columns
+tangents = multislra.tangent_space(centre, rank)
+assert tangents.shape[1] == (channels + 1) * rank
+print(f"{centre.size} dimensions: {tangents.shape[1]} tangent and {normals.shape[1]} normal")
+
+# %% [markdown]
+# The test of a candidate normal is its largest cosine with a chord from the centre, which must
+# vanish as the chords shrink. We try the whole normal space, and also an impostor
+# $L^\ast(R^\top w)$ whose $w$ is random, so that the condition $Xw^\top=0$ is dropped.
+
+
+# %%
+def largest_cosine(basis, cloud):
+    chords = (cloud - centre).reshape(points, -1)
+    return np.max(norm(chords @ basis, axis=1) / norm(chords, axis=1))
+
+
+def slope(values):
+    """The power of the radius that `values` follow, over the three smallest neighbourhoods."""
+    return np.polyfit(np.log(radii[-3:]), np.log(values[-3:]), 1)[0]
+
+
+w = np.random.default_rng(seed + 2).normal(size=channels * (samples - rank))
+impostor = multislra.stacked_hankel_adjoint(np.outer(kernel, w), channels).reshape(-1, 1)
+true = [largest_cosine(normals, cloud) for cloud in clouds]
+false = [largest_cosine(impostor / norm(impostor), cloud) for cloud in clouds]
+assert abs(slope(true) - 1) < 0.05 and abs(slope(false)) < 0.05
+
+curves = {"the normal space": true, r"an impostor, with $Xw^\top \ne 0$": false}
+course.show(regularity.against_radius(radii, curves, "largest cosine with a chord"), "normal_space")
+
+# %% [markdown]
+# The neighbourhood shrinks from left to right. For true normals the cosine falls in proportion to
+# the radius. For the impostor it stays where it is.
+#
+# **A caution for readers of the paper.** Its proof of Theorem 3.3 describes the normals at $X$ as
+# all $W$ of rank at most one whose row space meets that of $X$ only in zero. That admits too much:
+# the row spaces must be *orthogonal*, and so must the column spaces. Our impostor passes the
+# printed test. So does this smaller one, at the point $(1,0,0)$ of the cone, although it has a
+# component along $X$ itself, a direction in which we can move without losing rank.
+
+# %%
+X, W = multislra.hankel([1, 0, 0], 2), np.array([[1.0, 1.0], [0.0, 0.0]])
+matrix_rank = np.linalg.matrix_rank
+assert matrix_rank(W) == 1 and matrix_rank(np.vstack([X, W])) == matrix_rank(X) + 1  # admitted
+assert matrix_rank(np.vstack([multislra.stacked_hankel(centre, rank), w]), 1e-10) == rank + 1
+assert np.sum(W * X) > 0  # yet not normal
+print(f"<W, X> = {np.sum(W * X):.0f}")
+
+# %% [markdown]
+# The theorem is unharmed, since its proof uses only that a normal has rank at most one.
+#
+# *Try next:* pass `tangents` to `largest_cosine`. What should the cosine tend to?
+#
+# ## Can the Hankel structure spoil a smooth surface?
+#
+# $\Omega$ is the slice of a smooth surface, the matrices of rank $r$, by a flat one, the Hankel
+# matrices. A slice can have corners if the knife is tangent to the surface: the tangent plane of a
+# saddle cuts it in a cross. The knife is tangent exactly when some normal $W\ne0$ is orthogonal to
+# every Hankel matrix, that is, when $L^\ast(W)=0$. That this never happens is the **constraint
+# qualification**. As a number, it says that a smallest singular value is positive:
+#
+# $$
+# \kappa(y) = \min \lbrace \lVert L^\ast(W)\rVert : W \text{ is normal at } L(y),\
+# \lVert W\rVert=1 \rbrace \gt 0 .
+# $$
+#
+# **Proof.** Summing the anti-diagonals of $R^\top w$ is how one multiplies polynomials. So each
+# channel of $L^\ast(R^\top w)$ holds the coefficients of $p(z)$ times the polynomial whose
+# coefficients are that channel's part of $w$. A product of non-zero polynomials is not zero.
+# $\square$
+#
+# Parseval's identity turns this into a floor that is the same for every $n$: $\kappa$ is at least
+# the minimum of $|p(z)|$ on the unit circle. For poles *on* the circle that floor is zero, so let
+# us measure.
+
+
+# %%
+def kappa(y, rows=rank + 1):
+    left, _, right = np.linalg.svd(multislra.stacked_hankel(y, rows - 1))
+    basis = [np.outer(column, row) for column in left.T[rank:] for row in right[rank:]]
+    images = np.array([multislra.stacked_hankel_adjoint(W, channels).ravel() for W in basis])
+    # The zeros make the SVD report one value for each normal, even if they outnumber the entries.
+    return np.linalg.svd(np.pad(images, [(0, 0), (0, len(basis))]), compute_uv=False)[-1]
+
+
+lengths = [samples * 2**k for k in range(4)]
+lasting = [kappa(example(n)[0]) for n in lengths]
+decaying = [kappa(example(n, 0.9)[0]) for n in lengths]
+circle = np.exp(1j * np.pi * np.arange(100 * rank + 1) / (100 * rank))
+floor = abs(np.polyval(example(samples, 0.9)[1][::-1], circle)).min()
+
+assert min(lasting) > 1e-3 and min(decaying) >= floor
+assert 0.4 < lasting[-1] / lasting[-2] < 0.6  # twice the samples, half the margin
+curves = {"poles on the unit circle": lasting, "poles of modulus 0.9": decaying}
+course.show(regularity.qualification(lengths, curves, floor), "constraint_qualification")
+
+# %% [markdown]
+# The qualification holds at every length. For decaying signals $\kappa$ settles above its floor
+# (dotted). For these lasting ones it falls like $1/n$, so a long record meets the condition more
+# narrowly.
+#
+# The proof needed $W$ to have rank one, and it does because $L(y)$ has just one row more than its
+# rank. Give the Hankel matrices one further row, keep the rank at $r$, and there are normals of
+# rank two, whose anti-diagonals can cancel. The same check then fails, at the same signal.
+
+# %%
+assert kappa(centre) > 1e-3 and kappa(centre, rows=rank + 2) < 1e-12
+print(f"kappa is {kappa(centre):.3f} with {rank + 1} rows, and below 1e-12 with {rank + 2}")
+
+# %% [markdown]
+# A failed qualification does not create a corner. It means only that this description of the set
+# cannot rule one out.
+#
+# *Try next:* move the modulus from 0.9 to 0.99. How long must the record be to feel the floor?
+#
+# ## How sharply does the set bend?
+#
+# A convex set lies entirely behind each of its tangent planes: $\langle v,y'-y\rangle\le0$ for a
+# normal $v$ at $y$ and any other point $y'$. A prox-regular set may cross the plane, but no faster
+# than a parabola does.
+#
+# **Definition 2.1.** A closed set $\Omega$ is prox-regular at its point $y^\circ$, for a normal
+# $v^\circ$ there, if there are $\epsilon\gt0$ and $\sigma\ge0$ such that
+#
+# $$
+# \langle v, y'-y\rangle \le \frac{\sigma}{2}\,\lVert y'-y\rVert^2
+# $$
+#
+# for all $y$ and $y'$ in $\Omega$ within $\epsilon$ of $y^\circ$, and all $v$ in $N_\Omega(y)$
+# within $\epsilon$ of $v^\circ$. It is **prox-regular at** $y^\circ$ if that is so for every normal
+# $v^\circ$.
+#
+# Complete the square, and the inequality says that no $y'$ is inside the ball of radius
+# $\lVert v\rVert/\sigma$ about $y+v/\sigma$. These are the balls of the first figure. The $\sigma$
+# that is needed grows in proportion to $\lVert v\rVert$, so we measure it for unit normals, where
+# it is a curvature: one over the radius of the ball.
+#
+# **Theorem 3.3.** If $n\ge2r+1$, then $\Omega$ is prox-regular at each of its points of full rank.
+#
+# The paper deduces this from general results, which give no value for $\sigma$. A direct argument
+# gives one. Write $\mu(y)$ for the $r$-th singular value of $L(y)$, its distance from losing rank.
+#
+# **Proof.** Let $y$ have full rank, let $X=L(y)$, and let $v=L^\ast(W)$ be a unit normal, so that
+# $\lVert W\rVert\le1/\kappa(y)$. Adding $\mu(y)\,W/\lVert W\rVert$ to $X$ adds one singular value,
+# no larger than those already there. By the Eckart–Young theorem $X$ is a nearest matrix of rank at
+# most $r$ to this sum, so $X'=L(y')$ is no nearer, for any $y'$ in $\Omega$. Expanding the squares,
+#
+# $$
+# \langle v,y'-y\rangle = \langle W,X'-X\rangle
+# \le \frac{\lVert W\rVert}{2\mu(y)}\,\lVert X'-X\rVert^2
+# \le \frac12\,\frac{r+1}{\kappa(y)\,\mu(y)}\,\lVert y'-y\rVert^2 ,
+# $$
+#
+# because a sample appears in $L$ at most $r+1$ times. So $\sigma=(r+1)/(\kappa\mu)$ is enough at
+# $y$. Near a point of full rank, $\kappa$ and $\mu$ are continuous and positive, and the normals
+# near $v^\circ$ have bounded length, so one $\sigma$ serves the whole neighbourhood. $\square$
+#
+# Now the experiment. For a pair $y,y'$ the worst unit normal is known: it points along the normal
+# part of the chord. So each pair needs a $\sigma$ of twice the length of that part, divided by the
+# squared length of the chord. Our estimate is the largest need of any pair.
+
+
+# %%
+def pairs(cloud, bound):
+    """Row i: the lengths of the chords from point i to the others, and of their normal parts."""
+    lengths, heights = [], []
+    for i, y in enumerate(cloud):
+        chords = (np.delete(cloud, i, axis=0) - y).reshape(points - 1, -1)
+        lengths.append(norm(chords, axis=1))
+        heights.append(norm(chords @ multislra.normal_space(y, bound), axis=1))
+    return np.array(lengths), np.array(heights)
+
+
+def needed(cloud, bound):
+    """The sigma that the sample needs at each of its points."""
+    lengths, heights = pairs(cloud, bound)
+    return np.max(2 * heights / lengths**2, axis=1)
+
+
+def enough(y):
+    mu = np.linalg.svd(multislra.stacked_hankel(y, rank), compute_uv=False)[rank - 1]
+    return (rank + 1) / (kappa(y) * mu)
+
+
+def stays_bounded(estimates):
+    return slope(estimates) > -0.05
+
+
+needs = np.array([needed(cloud, rank) for cloud in clouds])
+proved = np.array([[enough(y) for y in cloud] for cloud in clouds])
+estimates, bounds = needs.max(axis=1), proved.max(axis=1)
+assert stays_bounded(estimates) and np.all(needs <= proved)
+
+print(f"smallest neighbourhood: sigma needed {estimates[-1]:.1f}, enough {bounds[-1]:.1f}")
+figure = regularity.inequality(*pairs(clouds[0], rank), radii, estimates, bounds)
+course.show(figure, "defining_inequality")
+
+# %% [markdown]
+# On the left, each dot is a pair from the largest neighbourhood, and the estimate of $\sigma$ gives
+# the lowest parabola above them all. On the right, the estimate stays level as the neighbourhood
+# shrinks. (Every radius uses the same pushes, scaled, so there is no scatter.) Above it is the
+# proved bound, at the worst of the sampled points. A sample can miss the direction of sharpest
+# bending, so the lower curve is only evidence: it is the bound that rules out a surprise.
+#
+# *Try next:* raise `samples`. Which of the two curves feels the fall in $\kappa$?
+#
+# ## What happens at a rank-deficient point?
+#
+# Keep the centre, but allow one pole more than it has. In this larger set it is rank-deficient,
+# like the apex of the cone. We run the same experiment.
+
+# %%
+deficient = [needed(neighbours(radius, rank + 1), rank + 1).max() for radius in radii]
+assert not stays_bounded(deficient) and abs(slope(deficient) + 1) < 0.25
+
+curves = {f"rank at most {rank}: full rank": estimates}
+curves[f"rank at most {rank + 1}: rank-deficient"] = deficient
+course.show(regularity.against_radius(radii, curves), "rank_deficient")
+
+# %% [markdown]
+# The lower curve is the estimate from before. The upper one grows like $1/\epsilon$: ten times
+# closer, the set bends ten times more sharply, just as the balls shrank in the cone. No single
+# $\sigma$ will do, and Definition 2.1 fails for $v^\circ=0$. This is no accident of the example.
+#
+# **The converse of Theorem 3.3.** If $n\ge2r+1$, then $\Omega$ is prox-regular at none of its
+# rank-deficient points.
+#
+# **Proof.** Such a point $y^\circ$ has room for one more pole. So it stays in $\Omega$ when we add
+# $c\,(1,z,\dots,z^{n-1})$ to one channel, for any real $c$ and $z$. If the inequality holds at
+# $y=y^\circ$ for a normal $v$, then small $c$ of both signs show that $v$ is orthogonal to all
+# these additions. They span every signal (a Vandermonde matrix is invertible), so $v=0$.
+#
+# But there is a normal other than zero. Almost every signal is infeasible, so take infeasible
+# signals that tend to $y^\circ$. Each differs from its nearest feasible point by a normal there.
+# Scale these normals to length one, and a subsequence tends to a unit normal at $y^\circ$.
+# $\square$
+#
+# The constraint qualification is not to blame: normal matrices still have rank at most one here.
+# The corner is already there in the set of low-rank matrices. So the hypothesis of full rank cannot
+# be weakened, and it matters whether a projection can land on one of these corners. That is the
+# question of [notebook 5](05_conjecture.ipynb).
+#
+# *Try next:* allow two spare poles instead of one. Does the slope change?
+#
+# ## Exercises
+#
+# **1.** On the cone, take $y=a\,(1,1,1)$ and $y'=a\,(1,-1,1)$ with $a\gt0$. What $\sigma$ does this
+# pair need? Compare it with the bound $(r+1)/(\kappa\mu)$.
+#
+# <details><summary>Answer</summary>
+#
+# The unit normal is $(1,-2,1)/\sqrt6$ and the chord is $(0,-2a,0)$, so the pair needs
+# $\sigma=2/(\sqrt6\,a)$. With $R=w=(1,-1)/\sqrt2$ we get $\kappa=\sqrt6/2$, and $\mu=2a$. The bound
+# is attained, so its constant cannot be improved in general.
+#
+# ```python
+# R = np.array([1, -1]) / np.sqrt(2)
+# for a in (1, 0.01):
+#     y, chord = a * np.ones(3), np.array([0, -2 * a, 0])
+#     need = 2 * norm(chord @ multislra.normal_space(y, 1)) / norm(chord) ** 2
+#     bound = 2 / (norm(multislra.hankel_adjoint(np.outer(R, R))) * norm(multislra.hankel(y, 2), 2))
+#     assert np.allclose([need, bound], 2 / (np.sqrt(6) * a))
+# ```
+#
+# </details>
+#
+# **2.** Multiply a whole neighbourhood by ten. What happens to the estimate of $\sigma$? Why does
+# that alone suggest trouble at the origin?
+#
+# <details><summary>Answer</summary>
+#
+# Scaling keeps the rank and the normals, and multiplies every chord by ten, so $\sigma$ is divided
+# by ten. Scale the other way: any pair that needs a positive $\sigma$ has copies near the origin
+# that need as much as you like.
+#
+# ```python
+# assert np.allclose(needed(10 * clouds[0], rank), needed(clouds[0], rank) / 10)
+# ```
+#
+# </details>
+#
+# **3.** Find a $2\times2$ matrix $W\ne0$ whose anti-diagonals all sum to zero. Could it have rank
+# one?
+#
+# <details><summary>Answer</summary>
+#
+# Two corners are anti-diagonals by themselves and must vanish, and the other two must cancel. That
+# leaves the multiples of one matrix, which has rank two.
+#
+# ```python
+# W = np.array([[0, 1], [-1, 0]])
+# assert not multislra.hankel_adjoint(W).any() and np.linalg.matrix_rank(W) == 2
+# ```
+#
+# </details>
+
+# %%
+course.check_answers("04_prox_regularity", globals())
