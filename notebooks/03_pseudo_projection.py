@@ -1,0 +1,581 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # 3. Pseudo-projection
+#
+# Given a noisy signal, which signal with at most $r$ poles is nearest to it? No formula gives the
+# answer, and no fast method is known that always finds it. This notebook is about what we *can*
+# compute quickly, and why that is enough to build on.
+#
+# From [notebook 2](02_hankel_matrices.ipynb): a signal $y$ has $n$ samples, and its Hankel matrix
+# $H(y)$ has $r + 1$ rows and entries $y_{i+j}$. For $N$ channels, $L(y)$ sets their Hankel matrices
+# side by side; for one channel, $L = H$. The adjoint $L^\ast$ sums anti-diagonals. We work with one
+# rank bound, so the **feasible set** is
+#
+# $$
+# \Omega = \lbrace y : \operatorname{rank} L(y) \le r \rbrace.
+# $$
+#
+# A signal is in $\Omega$ exactly when $R L(y) = 0$ for some non-zero row
+# $R = [p_0 \ \cdots \ p_r]$. This **kernel** is a recurrence that the signal obeys, and the roots
+# of $p(z) = p_0 + p_1 z + \dots + p_r z^r$ are its poles. A sinusoid takes two.
+
+# %% tags=["parameters"]
+strong_angle = 0.7  # of a sinusoid with amplitude 1, in radians per sample
+weak_angle = 2.0
+weak_amplitude = 0.7
+samples = 30
+noise = 0.2  # standard deviation
+trials = 60  # the size of each random experiment
+seed = 0
+figure_dir = None  # the pipeline sets this to save the figures
+
+# %%
+import warnings
+
+import numpy as np
+from numpy.linalg import norm
+from scipy.linalg import null_space, svdvals
+
+import multislra
+from multislra import kernel_cost, pseudo_project, recurrence_matrix, stacked_hankel
+from support import course
+from support import projection as draw
+
+course.setup(figure_dir)
+rng = np.random.default_rng(seed)
+
+# %% [markdown]
+# ## What can we ask for, if not the nearest point?
+#
+# A **projection** of a target $x$ is a nearest point $y$ of $\Omega$. Two things are true of it.
+# The **residual** $x - y$ meets the set at a right angle, or else we could slide along the set and
+# get closer. And it is at least as near as any feasible point that we already know. Both can be
+# checked without searching the whole set, so we keep them and give up "nearest".
+#
+# > **Definition 2.2.** Given a **reference** $u \in \Omega$, a **pseudo-projection** of $x$ is any
+# > $y \in \Omega$ with
+# >
+# > - **stationarity:** $x - y$ is normal to $\Omega$ at $y$, and
+# > - **improvement:** $\lVert y - x \rVert \le \lVert u - x \rVert$.
+#
+# Where the set is smooth, *normal* means perpendicular to every **tangent**, that is, to every
+# direction in which one can move along the set. Here is the definition for a curve in the plane.
+
+# %%
+s = np.linspace(-3.6, 3.6, 4001)
+curve = np.column_stack([s, 0.7 * np.cos(2.2 * s)])
+point, reference = np.array([0.45, 2.0]), curve[np.searchsorted(s, 2.05)]
+
+slope = np.sum((point - curve) * np.gradient(curve, axis=0), axis=1)
+stationary = curve[np.flatnonzero(np.diff(np.sign(slope)))]
+near = norm(stationary - point, axis=1) <= norm(reference - point)
+assert near.sum() > 1 and not near.all()
+figure = draw.definition(curve, point, reference, stationary[near], stationary[~near])
+course.show(figure, "definition")
+
+# %% [markdown]
+# Each dotted line meets the curve at a right angle, so it ends at a stationary point. The reference
+# fixes the radius of the shaded disc, and the stationary points inside it are the
+# pseudo-projections. The true projection is always among them, but it need not be alone. A better
+# reference shrinks the disc.
+#
+# ## How do we search a set of signals?
+#
+# The set $\Omega$ is curved, but it is made of flat pieces. Fix the kernel $R$, and $R L(y) = 0$ is
+# a *linear* condition: the poles are chosen and only their amplitudes are free. Write it as
+# $G y = 0$, where each row of $G$ is the kernel, moved one place further to the right (with one
+# such block for each channel). The best signal for this kernel, $y_R$, comes from linear least
+# squares, and its **cost** is
+#
+# $$
+# \Psi(R) = \min_y \left\lbrace \tfrac12 \lVert y - x \rVert^2 : G y = 0 \right\rbrace
+# = \tfrac12 \lVert y_R - x \rVert^2.
+# $$
+#
+# > **To project onto $\Omega$ is to minimise $\Psi$.** Scaling $R$ changes nothing, so we may keep
+# > it on the unit sphere. That leaves $r$ unknowns, however long the signal is.
+#
+# This device is called *variable projection*. To see $\Psi$, we take $r = 2$, which is room for one
+# sinusoid, and a target that holds two. A kernel with complex roots is then fixed by their angle
+# and modulus. `kernel_cost` returns $\Psi(R)$, its gradient and $y_R$, and `pseudo_project` walks
+# downhill on $\Psi$ from the kernel `start`.
+
+# %%
+t = np.arange(samples)
+strong, weak = np.cos(strong_angle * t), weak_amplitude * np.cos(weak_angle * t + 1)
+x = strong + weak + noise * rng.standard_normal(samples)
+
+
+def pair(angle, modulus=1.0):
+    """The unit kernel whose roots are modulus * exp(±i angle)."""
+    kernel = np.array([modulus**2, -2 * modulus * np.cos(angle), 1.0])
+    return kernel / norm(kernel)
+
+
+angles, moduli = np.linspace(0.02, np.pi - 0.02, 140), np.linspace(0.7, 1.3, 31)
+costs = np.array([[kernel_cost(x, pair(a, m))[0] for a in angles] for m in moduli])
+on_circle = np.array([kernel_cost(x, pair(a))[0] for a in angles])
+
+ends = [pseudo_project(x, 2, start=pair(a)) for a in angles]
+end_poles = np.array([multislra.poles_from_kernel(end.kernel)[-1] for end in ends])
+end_costs = [end.cost for end in ends]
+course.show(draw.landscape(angles, moduli, costs, on_circle, end_poles, end_costs), "landscape")
+
+# %% [markdown]
+# Above is $\Psi$ over the poles' angle and modulus, dark where it is low. The blue curve below is
+# its section along the dotted line. There is a deep well at the strong sinusoid and a shallower one
+# at the weak one. Elsewhere the kernel explains almost nothing, and $\Psi$ ripples just under
+# $\frac12 \lVert x \rVert^2$, the cost of the zero signal.
+#
+# We started a descent at every angle on the dotted line. White dots mark where they ended, and
+# orange dots give the final cost of each. Most fall into a well, though not always the deeper one.
+# The high orange dots are descents that left the picture, for poor minima with two real poles.
+#
+# A dip in the blue curve need not be a trap, since descent may leave the circle. But both wells
+# are true **local minima**: $\Psi$ rises in every direction that we try on the sphere.
+
+
+# %%
+def is_local_minimum(kernel, radius=1e-3):
+    turns = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+    around = np.column_stack([np.cos(turns), np.sin(turns)]) @ null_space([kernel]).T
+    return all(kernel_cost(x, kernel + radius * d)[0] > kernel_cost(x, kernel)[0] for d in around)
+
+
+deep = pseudo_project(x, 2, start=pair(strong_angle))
+shallow = pseudo_project(x, 2, start=pair(weak_angle))
+assert is_local_minimum(deep.kernel) and is_local_minimum(shallow.kernel)
+assert deep.cost < shallow.cost and deep.cost <= min(costs.min(), *end_costs) + 1e-9
+assert not is_local_minimum(pair(strong_angle + 0.05))  # on the wall of the well
+print(f"cost in the deep well {deep.cost:.3f}, in the shallow well {shallow.cost:.3f}")
+
+# %% [markdown]
+# **Try next:** double `samples`. The wells narrow like $1/n$, so a longer record needs a better
+# start.
+#
+# ## Is $\Psi$ smooth enough to walk down?
+#
+# A minimum over a moving subspace can jump, if the subspace suddenly gains a dimension. That
+# happens when the equations $G y = 0$ become dependent, which means $G^\top v = 0$ for some
+# $v \ne 0$. Here $v$ has one entry for each equation, and we treat it as a column. In terms of the
+# Hankel map, $G^\top v = L^\ast(R^\top v^\top)$.
+#
+# > **Lemma 4.1 (injectivity).** If $R \ne 0$ and $G^\top v = 0$, then $v = 0$.
+#
+# To see why, read $v$ as the coefficients of a polynomial. Then $G^\top v$ holds the coefficients
+# of the product $p(z) v(z)$, and a product of non-zero polynomials is not zero. With several
+# channels the same goes for each block. We measure injectivity by the smallest singular value of
+# $G$, which must be positive.
+
+
+# %%
+def smallest_value(kernel, n):
+    return svdvals(recurrence_matrix(kernel, n))[-1]
+
+
+pole_sets = {"pole at 0.5": [0.5], "pole at 1": [1], "triple pole at 1": [1, 1, 1]}
+lengths = np.array([10, 20, 40, 80, 160, 320])
+smallest = {
+    name: [smallest_value(multislra.kernel_from_poles(poles), n) for n in lengths]
+    for name, poles in pole_sets.items()
+}
+course.show(draw.injectivity(recurrence_matrix([1, -3, 2], 8).T, lengths, smallest), "injectivity")
+
+# %% [markdown]
+# On the left is $G^\top$ for $R = [1, -3, 2]$ and $n = 8$, with zeros left blank. Each column
+# starts one row lower than the last, so none is a combination of the others.
+#
+# On the right is something that the lemma does not say: *how* injective. With poles away from the
+# unit circle, the smallest singular value levels off. With a pole of multiplicity $k$ on the circle
+# it falls like $n^{-k}$. So for long records with trends the lemma holds, but rounding error wins.
+# [Notebook 9](09_beyond_the_penalty_method.ipynb) avoids kernels for that reason.
+#
+# The check builds the map $v \mapsto L^\ast(R^\top v^\top)$ column by column, for one to three
+# channels, and includes kernels that begin or end with zeros. **Without the hypothesis**, at
+# $R = 0$, it fails.
+
+
+# %%
+def is_injective(kernel, channels):
+    units = np.eye(channels * (samples - len(kernel) + 1))
+    images = [multislra.stacked_hankel_adjoint(np.outer(kernel, v), channels) for v in units]
+    return np.linalg.matrix_rank([image.ravel() for image in images]) == len(units)
+
+
+kernels = [*rng.standard_normal((5, 4)), [0, 0, 1], [1, 0, 0], [0, 1, -1, 0], [1, -2, 1]]
+assert all(is_injective(kernel, channels) for kernel in kernels for channels in (1, 2, 3))
+assert not is_injective([0, 0, 0], 1)
+
+v = rng.standard_normal(samples - 2)
+product = np.convolve(deep.kernel, v)
+assert np.allclose(recurrence_matrix(deep.kernel, samples).T @ v, product)
+assert np.allclose(multislra.hankel_adjoint(np.outer(deep.kernel, v)), product)
+
+decay = [np.log2(values[-2] / values[-1]) for values in smallest.values()]
+assert np.allclose(decay, [0, 1, 3], atol=0.1)  # the powers of 1/n in the figure
+
+# %% [markdown]
+# So $G G^\top$ is invertible, and least squares has an explicit solution. From now on $v$ is the
+# vector of Lagrange multipliers of $G y = 0$:
+#
+# $$
+# v = (G G^\top)^{-1} G x, \qquad y_R = x - G^\top v, \qquad
+# \Psi(R) = \tfrac12 (G x)^\top (G G^\top)^{-1} G x.
+# $$
+#
+# This is a ratio of polynomials in $R$ whose denominator never vanishes.
+#
+# > **Theorem 4.2 (smoothness).** $\Psi$ is smooth wherever $R \ne 0$.
+#
+# Differentiating gives the gradient $\nabla \Psi(R) = L(y_R) v$, which is nearly free once $y_R$ is
+# known. To test both, step a distance $h$ in a random unit direction $D$. If $\Psi$ is smooth and
+# the gradient is right, the **finite difference** $(\Psi(R + hD) - \Psi(R))/h$ differs from
+# $\langle \nabla \Psi(R), D \rangle$ by an error proportional to $h$. We compute $\Psi$ here from
+# its definition, independently of the library's formula, and take the worst of five directions.
+
+# %%
+steps = np.logspace(-2, -12, 11)
+
+
+def psi(target, kernel):
+    G = np.array([kernel @ multislra.hankel(unit, len(kernel)) for unit in np.eye(samples)]).T
+    basis = null_space(G)
+    return 0.5 * norm(target - target @ basis @ basis.T) ** 2
+
+
+def difference_errors(target, kernel, gradient):
+    directions = [D / norm(D) for D in rng.standard_normal((5, len(kernel)))]
+    here = psi(target, kernel)
+    errors = [
+        [abs((psi(target, kernel + h * D) - here) / h - gradient @ D) for h in steps]
+        for D in directions
+    ]
+    return np.max(errors, axis=0)
+
+
+three_channels = rng.standard_normal((3, samples))
+cases = {
+    "wall of the deep well": (x, pair(strong_angle + 0.05)),
+    "poles at 0 and infinity": (x, np.array([0.0, 1.0, 0.0])),
+    "three channels, r = 4": (three_channels, rng.standard_normal(5)),
+}
+errors = {name: difference_errors(*case, kernel_cost(*case)[1]) for name, case in cases.items()}
+errors["R = 0"] = difference_errors(x, np.zeros(3), gradient=np.zeros(3))
+course.show(draw.differences(steps, errors), "finite_differences")
+
+# %% [markdown]
+# Read the figure from right to left. At the three non-zero kernels the error falls tenfold with
+# each tenfold shorter step, until rounding error, divided by $h$, takes over.
+#
+# **Without the hypothesis**, at $R = 0$, the error grows like $1/h$ from the start. The zero kernel
+# forbids nothing, so $\Psi(0) = 0$, while the smallest step away imposes a whole recurrence. $\Psi$
+# jumps, and no choice of gradient (we used zero) could pass. Staying on the sphere avoids this.
+
+
+# %%
+def is_first_order(error):
+    return 70 < error[2] / error[4] < 130  # from h = 1e-4 to h = 1e-6
+
+
+assert all(is_first_order(errors[name]) for name in cases)
+assert all(np.isclose(psi(*case), kernel_cost(*case)[0]) for case in cases.values())
+assert not is_first_order(errors["R = 0"])
+
+# %% [markdown]
+# **Try next:** pass 1.01 times the gradient to `difference_errors`. Where does the curve flatten?
+#
+# ## Does a stationary kernel give a stationary signal?
+#
+# Descent stops at a kernel with $\nabla \Psi(R) = 0$. (The sphere adds no condition: $\Psi$ ignores
+# scale, so its gradient always lies along the sphere.) But Definition 2.2 speaks of signals.
+#
+# There are two ways to move along $\Omega$: change the amplitudes, or change the poles. Least
+# squares has made the residual perpendicular to the first kind of move, and a zero gradient makes
+# it perpendicular to the second. If there is no third kind, we are done.
+#
+# > **Theorem 4.3 (stationarity).** Let $\nabla \Psi(R) = 0$ and $X = L(y_R)$. Then
+# > $x - y_R = L^\ast(W)$ for a matrix $W$ that is normal, at $X$, to the matrices of rank at most
+# > $r$. **If $X$ has rank exactly $r$**, then $x - y_R$ is normal to $\Omega$ at $y_R$.
+#
+# The matrix is $W = R^\top v^\top$. Its columns are perpendicular to those of $X$ because
+# $R X = 0$, and its rows to those of $X$ because $X v = \nabla \Psi(R) = 0$. That is what makes it
+# normal.
+#
+# We measure the conclusion by the **tangent share**: the length of the residual's component along
+# $\Omega$, divided by its whole length. It is zero at a stationary point. The tangents are written
+# down from the poles, with no use of $\Psi$: changing an amplitude moves the signal along $z^t$,
+# and changing a pole moves it along $t z^t$. We stop one descent after each number of steps in
+# turn.
+
+
+# %%
+def tangent_share(target, y, kernel):
+    """For one channel, with distinct poles that are neither zero nor infinite."""
+    powers = multislra.poles_from_kernel(kernel) ** t[:, None]
+    tangents = np.linalg.qr(np.hstack([powers, t[:, None] * powers]))[0]
+    return norm((target - y) @ tangents) / norm(target - y)
+
+
+first = pair(strong_angle + 3 / samples)
+finished = pseudo_project(x, 2, start=first)
+with warnings.catch_warnings():  # the library warns that a descent cut short is not stationary
+    warnings.simplefilter("ignore", multislra.ConvergenceWarning)
+    path = [pseudo_project(x, 2, start=first, max_steps=k) for k in range(finished.steps + 1)]
+
+shares = [tangent_share(x, step.signals, step.kernel) for step in path]
+gradients = [norm(kernel_cost(x, step.kernel)[1]) for step in path]
+residuals = {r"gradient of $\Psi$": gradients, "tangent share": shares}
+course.show(draw.descent([step.cost for step in path], residuals), "stationarity")
+
+# %% [markdown]
+# On the left the cost settles within a few steps. On the right, the theorem's hypothesis (a zero
+# gradient) and its conclusion (a zero tangent share) are approached together. At the start, where
+# the kernel is not stationary, neither is the signal.
+#
+# One descent proves little. So we draw random targets of pure noise, with one to three channels and
+# ranks from 1 to 5, descend from random kernels, and measure each part of the theorem. For these we
+# take the tangents from the library's `tangent_space`, having compared it with our own.
+
+
+# %%
+def theorem_residuals(target, step):
+    """Each is relative, and zero in exact arithmetic."""
+    rank, residual = len(step.kernel) - 1, target - step.signals
+    G = recurrence_matrix(step.kernel, samples)
+    W = np.outer(step.kernel, np.linalg.lstsq(G.T, residual.T)[0].T)
+    X = stacked_hankel(step.signals, rank)
+    image = multislra.stacked_hankel_adjoint(W, len(target))
+    tangents = multislra.tangent_space(step.signals, rank)
+    return {
+        "x - y = L*(W)": norm(residual - image) / norm(residual),
+        "columns of W normal": norm(W.T @ X) / (norm(W) * norm(X)),
+        "rows of W normal": norm(X @ W.T) / (norm(W) * norm(X)),
+        "tangent share": norm(residual.ravel() @ tangents) / norm(residual),
+    }
+
+
+assert shares[-1] < 1e-6 < 0.01 < shares[0]
+assert np.isclose(theorem_residuals(x[None], path[0])["tangent share"], shares[0])
+
+measured = []
+for _ in range(trials):
+    target, rank = rng.standard_normal((rng.integers(1, 4), samples)), rng.integers(1, 6)
+    step = pseudo_project(target, rank, start=rng.standard_normal(rank + 1))
+    assert step.full_rank  # the hypothesis
+    measured.append(theorem_residuals(target, step))
+
+for name in measured[0]:
+    assert max(row[name] for row in measured) < 1e-6
+    print(f"{name:>20}: residual below 1e-6 in all {trials} trials")
+
+# %% [markdown]
+# **Drop the hypothesis on the rank.** If a pole has amplitude zero, then moving that pole does
+# nothing, and the gradient is blind to it. But a third kind of move has opened: switch on a
+# *different* pole. The smallest example has $r = 1$, $x = (1, 0, -1)$ and $R = [-1, 1]$, a pole at
+# 1. The best constant is $y_R = 0$, of rank 0, and the gradient $L(y_R) v$ vanishes with it.
+#
+# At 0 the set is not smooth: it is the tip of the cone $y_0 y_2 = y_1^2$, which
+# [notebook 4](04_prox_regularity.ipynb) draws. At such a point a vector counts as normal if it is a
+# limit of normals at points nearby. (So do vectors at an obtuse or right angle to the whole cone,
+# but here only 0 is.) The tangents of a cone are the same all along a ray, so we can try them all,
+# on the rays through $(\cos^2 \theta, \cos \theta \sin \theta, \sin^2 \theta)$.
+
+# %%
+small, flat = np.array([1.0, 0.0, -1.0]), np.array([-1.0, 1.0])
+_, gradient, y = kernel_cost(small, flat)
+assert norm(gradient) < 1e-12 and norm(y) < 1e-12
+
+theta = np.linspace(0, np.pi, 361)
+rays = np.column_stack([np.cos(theta) ** 2, np.cos(theta) * np.sin(theta), np.sin(theta) ** 2])
+least = min(norm((small - y) @ multislra.tangent_space(ray, 1)) for ray in rays) / norm(small - y)
+assert least > 0.5
+print(f"the kernel is stationary, but the tangent share is at least {least:.3f} on every ray")
+
+escaped = pseudo_project(small, 1, start=flat)
+assert escaped.full_rank and escaped.cost < 0.9 * kernel_cost(small, flat)[0]
+
+# %% [markdown]
+# The residual is nowhere near normal, so the rank hypothesis cannot be left out. The last two lines
+# show that `pseudo_project` does not stay at this point.
+#
+# **Try next:** [notebook 5](05_conjecture.ipynb) shows that switching on a new pole always leads
+# downhill from such a point.
+#
+# ## How do we make sure of beating the reference?
+#
+# By starting from it. The reference $u$ is feasible, so it has a kernel $R_0$. It is one of the
+# candidates in the minimum that defines $\Psi(R_0)$, and descent only lowers $\Psi$:
+#
+# $$
+# \tfrac12 \lVert y_R - x \rVert^2 = \Psi(R) \le \Psi(R_0) \le \tfrac12 \lVert u - x \rVert^2.
+# $$
+#
+# > **Theorem 4.4 (improvement).** If $R_0 \ne 0$, $R_0 L(u) = 0$ and $\Psi(R) \le \Psi(R_0)$, then
+# > $\lVert y_R - x \rVert \le \lVert u - x \rVert$.
+#
+# We draw references near both wells, and descend from each one's kernel. Then we **drop the
+# hypothesis** $R_0 L(u) = 0$, and start from a sinusoid of random angle instead. (Given
+# `reference`, `pseudo_project` would refuse to return anything worse. We pass only `start`, so that
+# nothing but the theorem protects the result.)
+
+
+# %%
+def random_reference():
+    angle = rng.choice([strong_angle, weak_angle]) + rng.normal(0, 2 / samples)
+    kernel = pair(angle, rng.uniform(0.95, 1.05))
+    return rng.uniform(0.7, 1.3) * kernel_cost(x, kernel)[2], kernel
+
+
+def distance_from(start):
+    return norm(pseudo_project(x, 2, start=start).signals - x)
+
+
+references = [random_reference() for _ in range(trials)]
+before = np.array([norm(u - x) for u, _ in references])
+refitted = np.sqrt([2 * kernel_cost(x, kernel)[0] for _, kernel in references])
+own = np.array([distance_from(kernel) for _, kernel in references])
+unrelated = np.array([distance_from(pair(a)) for a in rng.uniform(0, np.pi, trials)])
+after = {"from the reference's kernel": own, "from an unrelated kernel": unrelated}
+course.show(draw.improvement(before, after), "improvement")
+
+assert np.all(own <= refitted) and np.all(refitted <= before)  # the two inequalities above
+assert not np.all(unrelated <= before)
+print(f"largest ‖y - x‖ - ‖u - x‖ from the reference's kernel: {np.max(own - before):+.3f}")
+
+# %% [markdown]
+# Each mark is one reference, and the shaded side of the diagonal is where the result is worse than
+# it. The marks line up in rows, one for each local minimum. On the left none is on the shaded side.
+# On the right, the red crosses are descents that found a poor minimum although a better point was
+# already known.
+#
+# Together the two theorems give a recipe, **Remark 4.5**: start from the reference's kernel,
+# descend until the gradient vanishes, and check that the rank is $r$. The result is a
+# pseudo-projection. That is what `pseudo_project(x, rank, reference)` does.
+#
+# **Try next:** make the references worse, by widening the range of their scale. Why do the red
+# crosses become rarer?
+#
+# ## Is a pseudo-projection a projection?
+#
+# No. Take the weak sinusoid as the reference. It is feasible, and its kernel lies in the shallow
+# well.
+
+
+# %%
+def is_pseudo_projection(y, u):
+    feasible = multislra.violation(y, 2) < 1e-10
+    share = norm((x - y) @ multislra.tangent_space(y, 2)) / norm(x - y)
+    return feasible and share < 1e-6 and norm(y - x) <= norm(u - x)
+
+
+from_weak, from_strong = pseudo_project(x, 2, weak), pseudo_project(x, 2, strong)
+results = {"reference: the weak sinusoid": from_weak, "reference: the strong one": from_strong}
+signals = {f"{name} (cost {step.cost:.2f})": step.signals for name, step in results.items()}
+course.show(draw.answers(x, signals), "not_a_projection")
+
+assert is_pseudo_projection(from_weak.signals, weak)
+assert is_pseudo_projection(from_strong.signals, weak) and from_strong.cost < 0.99 * from_weak.cost
+assert not is_pseudo_projection(from_weak.signals, strong)  # a better reference rules it out
+assert not is_pseudo_projection(weak, weak)  # near enough, but not stationary
+
+# %% [markdown]
+# The dots are the target, and the lines are two feasible signals. The upper one meets both
+# conditions of the definition. It is not a projection, because the lower one is nearer.
+#
+# Why settle for this? The methods of notebooks [6](06_penalty_method.ipynb) and
+# [7](07_alternating_projections.ipynb) project again and again, each time with their latest
+# feasible point as the reference. Improvement keeps them from losing ground, and stationarity lets
+# them recognise the end. Their proofs never need the nearest point. The price is that they are
+# local methods: where they end depends on where they begin.
+#
+# With no reference, $u$ is the zero signal. Every kernel fits it, so any start is allowed, and the
+# choice is ours. The paper takes the last left singular vector of $L(x)$. The library's default
+# searches over poles first, as notebook 9 explains. Does it matter? We count how often each start
+# reaches the lowest cost found by any, for two sinusoids in heavier noise and the right rank, 4.
+
+# %%
+for level in (noise, 3 * noise, 5 * noise):
+    found = []
+    for target in strong + weak + level * rng.standard_normal((trials, samples)):
+        truth = np.convolve(pair(strong_angle), pair(weak_angle))
+        found.append([pseudo_project(target, 4, start=s).cost for s in ("singular", None, truth)])
+    wins = np.sum(found <= (1 + 1e-6) * np.min(found, axis=1, keepdims=True), axis=0)
+    print(
+        f"noise {level:.1f}, of {trials}:", "singular {}, default {}, true poles {}".format(*wins)
+    )
+
+# %% [markdown]
+# In light noise the start hardly matters. In heavy noise it does, and not even the true poles are
+# sure to lead to the lowest cost. Mind that this is the lowest of three, with no proof that it is
+# the global minimum, and that in heavy noise a lower cost may only mean a better fit to the noise.
+#
+# **Try next:** raise `weak_amplitude` towards 1. When the two wells are equally deep, the
+# projection itself is not unique.
+#
+# ## Exercises
+#
+# **1.** Show that $\nabla \Psi(R)$ is perpendicular to $R$. What is $\nabla \Psi(3R)$?
+#
+# <details><summary>Answer</summary>
+#
+# $\Psi(cR) = \Psi(R)$ for every $c \ne 0$. Differentiating in $c$ gives
+# $\langle \nabla \Psi(R), R \rangle = 0$. Differentiating in $R$ gives
+# $\nabla \Psi(cR) = \nabla \Psi(R) / c$, so the slopes grow without bound towards $R = 0$.
+#
+# ```python
+# R = pair(1.0, 0.9)
+# gradient = kernel_cost(x, R)[1]
+# assert abs(gradient @ R) < 1e-10 < norm(gradient)
+# assert np.allclose(kernel_cost(x, 3 * R)[1], gradient / 3)
+# ```
+#
+# </details>
+#
+# **2.** Suppose that the recurrence had to hold *around a circle*, with $y_n = y_0$, so that $G$ is
+# square. Would Lemma 4.1 and Theorem 4.2 survive? Try $R = [-z, 1]$ near $z = 1$.
+#
+# <details><summary>Answer</summary>
+#
+# No. A periodic signal with $y_{t+1} = z y_t$ must be zero, unless $z^n = 1$. At $z = 1$ the
+# equations become dependent, the constants become feasible, and $\Psi$ jumps down. It is the two
+# ends of the record that keep the real $\Psi$ smooth.
+#
+# ```python
+# def periodic_psi(target, z):
+#     basis = null_space(np.roll(np.eye(samples), 1, axis=1) - z * np.eye(samples))
+#     return 0.5 * norm(target - basis @ (target @ basis)) ** 2
+#
+#
+# ones = np.ones(samples)
+# assert periodic_psi(ones, 1) < 1e-20 and np.isclose(periodic_psi(ones, 1 + 1e-9), samples / 2)
+# assert kernel_cost(ones, [-1 - 1e-9, 1])[0] < 1e-10
+# ```
+#
+# </details>
+#
+# **3.** Show that every pseudo-projection $y$ onto $\Omega$ of full rank obeys Pythagoras:
+# $\lVert x \rVert^2 = \lVert y \rVert^2 + \lVert x - y \rVert^2$. What does that say about the
+# reference $u = 0$?
+#
+# <details><summary>Answer</summary>
+#
+# Scaling $y$ keeps it feasible, so $y$ itself is a tangent, and the residual is perpendicular to
+# it. Hence $\lVert x - y \rVert \le \lVert x \rVert$: every stationary point beats the zero signal,
+# and with that reference the improvement condition rules out nothing.
+#
+# ```python
+# for end in ends:
+#     assert np.isclose(norm(x) ** 2, norm(end.signals) ** 2 + norm(x - end.signals) ** 2)
+# ```
+#
+# </details>
+
+# %%
+course.check_answers("03_pseudo_projection", globals())
