@@ -378,8 +378,8 @@ for name in measured[0]:
 # %% [markdown]
 # **Drop the hypothesis on the rank.** If a pole has amplitude zero, then moving that pole does
 # nothing, and the gradient is blind to it. But a third kind of move has opened: switch on a
-# *different* pole. The smallest example has $r = 1$, $x = (1, 0, -1)$ and $R = [-1, 1]$, a pole at
-# 1. The best constant is $y_R = 0$, of rank 0, and the gradient $L(y_R) v$ vanishes with it.
+# *different* pole. The smallest example has $r = 1$, $x = (1, 0, -1)$ and $R = [-1, 1]$, whose pole
+# is 1. The best constant is $y_R = 0$, of rank 0, and the gradient $L(y_R) v$ vanishes with it.
 #
 # At 0 the set is not smooth: it is the tip of the cone $y_0 y_2 = y_1^2$, which
 # [notebook 4](04_prox_regularity.ipynb) draws. At such a point a vector counts as normal if it is a
@@ -410,8 +410,8 @@ assert escaped.full_rank and escaped.cost < 0.9 * kernel_cost(small, flat)[0]
 #
 # ## How do we make sure of beating the reference?
 #
-# By starting from it. The reference $u$ is feasible, so it has a kernel $R_0$. It is one of the
-# candidates in the minimum that defines $\Psi(R_0)$, and descent only lowers $\Psi$:
+# By starting from it. The reference $u$ is feasible, so it has a kernel $R_0$. Then $u$ is one of
+# the candidates in the minimum that defines $\Psi(R_0)$, and descent only lowers $\Psi$:
 #
 # $$
 # \tfrac12 \lVert y_R - x \rVert^2 = \Psi(R) \le \Psi(R_0) \le \tfrac12 \lVert u - x \rVert^2.
@@ -497,8 +497,9 @@ assert not is_pseudo_projection(weak, weak)  # near enough, but not stationary
 #
 # With no reference, $u$ is the zero signal. Every kernel fits it, so any start is allowed, and the
 # choice is ours. The paper takes the last left singular vector of $L(x)$. The library's default
-# searches over poles first, as notebook 9 explains. Does it matter? We count how often each start
-# reaches the lowest cost found by any, for two sinusoids in heavier noise and the right rank, 4.
+# searches over poles first, as notebook 9 explains. Does it matter? We fit noisy copies of our two
+# sinusoids at the right rank, 4, and count how often (out of `trials`) each start reaches the
+# lowest cost found by any. A third start, at the true poles, is there for comparison.
 
 # %%
 for level in (noise, 3 * noise, 5 * noise):
@@ -507,9 +508,9 @@ for level in (noise, 3 * noise, 5 * noise):
         truth = np.convolve(pair(strong_angle), pair(weak_angle))
         found.append([pseudo_project(target, 4, start=s).cost for s in ("singular", None, truth)])
     wins = np.sum(found <= (1 + 1e-6) * np.min(found, axis=1, keepdims=True), axis=0)
-    print(
-        f"noise {level:.1f}, of {trials}:", "singular {}, default {}, true poles {}".format(*wins)
-    )
+    singular, default, oracle = wins
+    assert default >= singular
+    print(f"noise {level:.1f}: singular {singular}, default {default}, true poles {oracle}")
 
 # %% [markdown]
 # In light noise the start hardly matters. In heavy noise it does, and not even the true poles are
