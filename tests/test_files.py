@@ -11,6 +11,7 @@ from scipy.io import savemat
 
 from multislra.files import read_table
 from multislra.files.options import add_arguments, reader_options
+from multislra.sampling import regularise
 
 CLEAN = "t,a,b\n0,1.5,-2\n0.5,0.25,3\n1,-1,1234.5\n1.5,2,0.5\n"
 VALUES = np.array([[1.5, -2], [0.25, 3], [-1, 1234.5], [2, 0.5]])
@@ -317,3 +318,52 @@ def test_options_reach_the_reader(tmp_path):
 def test_options_import_nothing_heavy():
     code = "import sys, multislra.files.options; assert not {'numpy', 'pandas'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("stamp", ["{:.2f}", "2024-01-01 10:00:{:05.2f}"])
+def test_a_filled_table_of_rounded_stamps_is_still_even(read, stamp):
+    rows = [f"{stamp.format(n / 30)},{NOISE[n]}\n" for n in range(60) if n not in (20, 22, 40)]
+    table = read("t,y\n" + "".join(rows))
+    again, sampling = regularise(table.frame)
+    assert len(again) == 60 and sampling.dt == table.dt == pytest.approx(1 / 30)
+
+
+def test_a_row_that_starts_with_a_hash_never_vanishes_unmentioned(read):
+    text = "a,b\n1.5,2\n-3,0.5\n{},7\n0.5,1\n2,4\n"
+    assert read(text.format("#N/D")).frame["b"].tolist() == [2, 0.5, 7, 1, 4]
+    assert "Skipped row 4 as comments" in " ".join(read(text.format("# 1")).notes)
+    for cell in ("#####", "#¡DIV/0!"):
+        with pytest.raises(ValueError, match="Row 4, column 1"):
+            read(text.format(cell))
+
+
+@pytest.mark.parametrize("form", ["clean", "labels"])
+def test_totals_are_no_samples(read, form):
+    text = FORMS[form].removesuffix("north,") + "Total," + "3," * (form == "labels") + "9,9\n"
+    assert_array_equal(read(text).frame, VALUES)
+
+
+def test_row_names_as_r_writes_them(read):
+    table = read('"a" "b"\n"1" 0.5 2\n"2" -1 3\n"3" 4 1\n')
+    assert table.frame.columns.tolist() == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("columns", "unit"),
+    [
+        ({"frame": STEPS + 100, "secs": STEPS / 2, "y": NOISE}, "second"),
+        ({"y": NOISE, "secs": STEPS / 2}, "second"),
+        ({"time（s）": STEPS / 2, "y": NOISE}, "second"),
+        ({"date": 45292 + STEPS / 2, "y": NOISE}, "day"),
+    ],
+)
+def test_times_known_by_their_unit(read, columns, unit):
+    table = read(pd.DataFrame(columns).to_csv(index=False))
+    assert (table.frame.columns.tolist(), table.dt, table.unit) == (["y"], 0.5, unit)
+
+
+@pytest.mark.parametrize("values", [STEPS * 100, STEPS * 0 + 17, STEPS % 12, np.r_[NOISE[1:], 450]])
+def test_doubtful_channels_get_a_note(read, values):
+    table = read(pd.DataFrame({"t": STEPS, "y": NOISE, "z": values}).to_csv(index=False))
+    notes = " ".join(table.notes)
+    assert "('z')" in notes and "('y')" not in notes

@@ -156,7 +156,27 @@ def regularise(frame: pd.DataFrame) -> tuple[pd.DataFrame, Sampling]:
     if len(grid) == len(frame):
         return frame, sampling
     filled = frame.set_axis(sampling.positions).reindex(grid)
-    return filled.set_axis(sampling.labels(grid)), sampling
+    return filled.set_axis(sampling.labels(_rounded_like_stamps(sampling, grid))), sampling
+
+
+def _rounded_like_stamps(sampling: Sampling, grid: Integers) -> Floats | Integers:
+    """Return ``grid``, with each skipped position moved to where its stamp would have been rounded.
+
+    Exact labels among rounded stamps would hide the rounding, and make the filled index uneven.
+    """
+    clock, origin, step = sampling._clock, sampling._origin, sampling._step
+    if isinstance(clock, _Calendar) or clock.tick == DAY:
+        return grid
+    times, exact = clock.read(_instants(sampling._stamps)), origin + step * grid
+    if np.abs(times - exact[sampling.positions]).max() < 1e-6 * step:
+        return grid
+    after = np.searchsorted(sampling.positions, grid)
+    # With significant digits, the last place changes at each power of ten.
+    decade, next_decade = np.floor(np.log10(np.abs([exact, times[after]]) + 1e-300))
+    digit = _rounding(times)[np.maximum(after - (decade != next_decade), 0)]
+    digit = np.where((digit > 0) & (digit < step), digit, 1e-9 * step)
+    moved = (np.rint(exact / digit) * digit - origin) / step
+    return np.where(sampling.positions[after] == grid, grid, moved)
 
 
 def find_sampling(index: pd.Index) -> Sampling:

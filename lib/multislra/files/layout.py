@@ -16,6 +16,11 @@ _UNIT = re.compile(
     r"[(\[].*[)\]]|[-1%]?|°.*|deg.*|pp[mb]|a\.?u\.?|volts?|counts?|rpm|psi|"
     r"[kMmµμunch]?(?:[smgVAWNKCTJlL]|Pa|Hz|bar|rad|dB)[23²³]?(?:/\S+)?"
 )
+_STATISTIC = re.compile(
+    r"(?:(?:grand )?total|sum|mean|average|avg|median|min(?:imum)?|max(?:imum)?|std|st\.? ?dev|sd"
+    r"|count|summe|gesamt|mittelwert|somme|moyenne|suma|promedio)\W*",
+    re.IGNORECASE,
+)
 
 
 def is_value(cell: str) -> bool:
@@ -36,7 +41,10 @@ def arrange(rows: list[Row], comments: Sequence[Row], delimiter: str, notes: lis
     numeric = sorted(at for at in balance if balance[at] > 0) or sorted(balance)
     start = _first_data_row(filled, numeric)
     end = len(filled)
-    while end > start + 1 and _is_footer(filled[end - 1][1], numeric):
+    has_totals = not _is_statistic(filled[start][1])
+    while end > start + 1 and (
+        _is_footer(filled[end - 1][1], numeric) or has_totals and _is_statistic(filled[end - 1][1])
+    ):
         end -= 1
     first, last = filled[start][0], filled[end - 1][0]
 
@@ -46,6 +54,10 @@ def arrange(rows: list[Row], comments: Sequence[Row], delimiter: str, notes: lis
         for at, (number, cells) in enumerate(filled[:start]):
             if len(cells) == width + 1:
                 filled[at] = number, (" ".join(cells[:2]), *cells[2:])
+    # R's write.table numbers the rows, and gives that column no name.
+    numbered = [cells[0] for _, cells in filled[start : start + 3]] == ["1", "2", "3"]
+    if numbered and start == 1 and len(filled[0][1]) == width - 1 > 1:
+        filled[0] = filled[0][0], ("", *filled[0][1])
     exact = width if delimiter == " " else None
     header = _header(filled[:start], numeric, exact)
     header = header or _header([row for row in comments if row[0] < first], numeric, width)
@@ -85,6 +97,10 @@ def _is_prose(cells: Sequence[str]) -> bool:
 def _is_footer(cells: Sequence[str], numeric: list[int]) -> bool:
     """Text in every column of numbers is no footer but a faulty row."""
     return len(numeric) > 1 and _is_prose(cells) and sum(map(bool, cells)) != len(numeric)
+
+
+def _is_statistic(cells: Sequence[str]) -> bool:
+    return bool(_STATISTIC.fullmatch(next(filter(None, cells))))
 
 
 def _is_default_header(rows: list[Row]) -> bool:

@@ -11,7 +11,7 @@ from .cells import Column
 
 MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "<na>", "nan", "-nan", "nat", "null", "none"]
-    + ["missing", "-", "--", "–", "—", ".", "..", "?"]
+    + ["missing", "-", "--", "–", "—", ".", "..", "?", "#n/b", "#n/d", "#н/д"]
 )
 NUMBER = re.compile(
     r"[-+−]?(?:(?:\d{1,3}(?:[.,'’ \xa0\u202f\u2009]\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)"

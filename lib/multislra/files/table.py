@@ -15,9 +15,17 @@ from .cells import Cells, Column, name_rows
 from .numbers import find_decimal, is_missing, to_floats
 from .options import DATE_ORDERS, DECIMAL_MARKS
 from .text import read_text
-from .times import find_time, holds_dates, join_clock, read_stamps, unit_of
+from .times import (
+    counts_days,
+    find_time,
+    holds_dates,
+    join_clock,
+    read_stamps,
+    resembles_time,
+    unit_of,
+)
 
-_PLACEHOLDERS = (-99.99, -999, -999.9, -999.99, -9999)
+_PLACEHOLDERS = (-99.99, -999, -999.9, -999.99, -9999, -99999, 999.9, 9999, 99999, 9.9e37, 9.91e37)
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,17 +202,34 @@ def _channels(
                 raise ValueError(f"There are no numbers in {column.title}; pick other --columns.")
             notes.append(f"Left out {column.title}, which has no numbers.")
             continue
-        if np.nanmin(values) in _PLACEHOLDERS:
-            at = np.nanargmin(values)
+        if not required and resembles_time(column, values):
+            notes.append(
+                f"Took {column.title} as a channel, though it looks like a time, a counter or a "
+                "constant; --columns can leave it out."
+            )
+        elif (at := _suspect(values)) is not None:
             notes.append(
                 f"{values[at]:g} in row {column.rows[at]}, {column.title} was read as a "
-                "measurement; if it marks a missing sample, empty those cells."
+                "measurement; if it marks a missing sample, or is a name or a total, remove it."
             )
         channels[column.name] = values
     frame = pd.DataFrame(channels)
     if len(frame) < 2:
         raise ValueError("The file needs a channel with two or more samples, one in each row.")
     return frame
+
+
+def _suspect(values: np.ndarray) -> int | None:
+    """Return the place of a likely code for a gap, or of a first or last value far off the rest."""
+    for at in (np.nanargmin(values), np.nanargmax(values)):
+        if values[at] in _PLACEHOLDERS:
+            return int(at)
+    inner = values[1:-1][~np.isnan(values[1:-1])]
+    if len(inner) > 10:
+        for end in (0, -1):
+            if abs(values[end] - inner[end]) / 20 > np.ptp(inner) > 0:
+                return end
+    return None
 
 
 def _on_grid(frame: pd.DataFrame, clock: Column, notes: list[str]) -> Table:
@@ -216,6 +241,9 @@ def _on_grid(frame: pd.DataFrame, clock: Column, notes: list[str]) -> Table:
     unit = sampling.unit or unit_of(clock)
     if unit is None and is_decimal_years(frame.index.to_numpy(), sampling.dt):
         unit = "year"
+    if unit is None and counts_days(clock, frame.index):
+        unit = "day"
+        notes.append(f"The numbers in {clock.title} were read as a spreadsheet's count of days.")
     step = f"{sampling.dt:.9g}"
     step += f" {unit}{'s' * (sampling.dt != 1)}" if unit else " in that column's own unit"
     notes.append(f"Took {clock.title} as time, with a step of {step}.")

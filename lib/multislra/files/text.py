@@ -6,7 +6,7 @@ import re
 from contextlib import suppress
 from itertools import pairwise
 
-from .cells import Cells
+from .cells import Cells, name_rows
 from .layout import Row, arrange, is_value
 
 _MARKS = {
@@ -17,7 +17,9 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
-_COMMENT = re.compile(r'\s*"?(?:#(?!N/?A\b|NV\b|[A-Z/0]+[!?])|%|//)[#%\s]*')
+# A spreadsheet's #N/A, #DIV/0! or ##### in the first cell starts no comment.
+_SHEET_ERROR = r"N/?A\b|NV\b|N/[BD]\b|Н/Д|[¡¿]?[A-ZÀ-ÝА-Я/0]+[!?]|##+[,;\t]\s*[-+\d]"
+_COMMENT = re.compile(rf'\s*"?(?:#(?!{_SHEET_ERROR})|%|//)[#%\s]*')
 _REMARK = re.compile(r"(?<=\d)\s+#\s.*")
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+\d\d?:\d\d\S*(?: [AP]M\b)?|\s+[(\[].*?[)\]])?)')
 _PAIR = re.compile(r"\s*([-+]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?\s*")
@@ -54,6 +56,12 @@ def read_text(data: bytes, encoding: str | None, decimal: str | None, notes: lis
     above = [(n, _cells(line, delimiter)) for n, line in list(comments.items())[:1000]]
     cells = arrange(_split(lines, numbers, delimiter), above, delimiter, notes)
     cells.decimal = decimal
+    first, last = cells.columns[0].rows[[0, -1]]
+    if among := [number for number in comments if first < number < last]:
+        notes.append(
+            f"Skipped {name_rows(among)} as comments among the data; without a time column, "
+            "a sample that is left out needs NA in its place."
+        )
     return cells
 
 

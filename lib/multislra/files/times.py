@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,7 @@ _TIME_WORDS = re.compile(
 
 def time_unit(name: str) -> str | None:
     """Return the unit in a name like "t (ms)", "time_s" or "Year"."""
+    name = normalize("NFKC", name)  # full-width brackets and letters
     marked = re.search(r"[(\[]\s*(\w+)\s*[)\]]$|^(?:[tT]|\w{4,})\s*(?:[_/,]| in )\s*(\w+)$", name)
     word = (marked[1] or marked[2] if marked else name).lower()
     if marked or len(word) > 2 or not word.isascii():
@@ -59,6 +61,12 @@ def read_stamps(column: Column, decimal: str, order: str | None, notes: list[str
             if column.values.dtype.kind != "f":
                 return pd.Index(column.values.astype(np.int64))
     return pd.Index(numbers)
+
+
+def counts_days(column: Column, times: pd.Index) -> bool:
+    """Recognise dates that a spreadsheet saved as days since 1900, such as 45292."""
+    named = re.match(r"date|datum|fecha|дата|日期|日付", column.name.lower())
+    return bool(named and times.dtype.kind in "if" and times[0] > 10_000 and times[-1] < 80_000)
 
 
 def holds_dates(column: Column) -> bool:
@@ -90,11 +98,13 @@ def find_time(columns: list[Column], decimal: str, notes: list[str]) -> tuple[Co
     later = next((c for c in columns[1:] if holds_dates(c) or _is_named_time(c)), None)
     if later and not holds_dates(later) and not _is_rising(_numbers(later, decimal)):
         later = None
-    counter = len(values) > 2 and values[0] in (0, 1) and np.median(np.diff(values)) == 1
+    with_unit = (c for c in columns[1:] if unit_of(c) and _is_even(_numbers(c, decimal), 0.9))
+    later = later or next(with_unit, None)
+    counter = len(values) > 2 and np.median(np.diff(values)) == 1 and not unit_of(first)
     if counter and len(columns) > 2 and _is_even(values):
         if later:
             return later, True
-        if len(values) > 5 and _is_even(_numbers(columns[1], decimal), 0.9):
+        if len(values) > 5 and values[0] in (0, 1) and _is_even(_numbers(columns[1], decimal), 0.9):
             return columns[1], True
     if _looks_like_time(values, has_time_unit=unit_of(first) is not None):
         return first, False
@@ -106,9 +116,19 @@ def find_time(columns: list[Column], decimal: str, notes: list[str]) -> tuple[Co
     return later, False
 
 
+def resembles_time(column: Column, values: np.ndarray) -> bool:
+    """Tell whether a channel's name or steps are those of a second clock, a counter or a label."""
+    steps = np.diff(values[~np.isnan(values)])
+    if len(steps) < 5:
+        return False
+    usual = np.median(steps)
+    steady = np.mean(np.abs(steps - usual) <= 1e-3 * abs(usual))
+    return bool(_is_named_time(column) or steady > 0.8 and (usual or not steps.any()))
+
+
 def _is_named_time(column: Column) -> bool:
     # Only the small letter: T is as often a temperature.
-    name = re.sub(r"\s*[(\[].*|^\w+\.(?=\w)", "", column.name)
+    name = re.sub(r"\s*[(\[].*|^\w+\.(?=\w)", "", normalize("NFKC", column.name))
     word, *rest = re.split(r"[\s_/,]+", name)
     plain = not rest or unit_of(column) is not None or rest[0].lower() in ("stamp", "time", "utc")
     return plain and (word == "t" or bool(_TIME_WORDS.fullmatch(word.lower())))
