@@ -1,0 +1,208 @@
+"""Fit the columns of a file, and report their frequencies, damping and shared modes."""
+
+import argparse
+import cmath
+import json
+import os
+import re
+import sys
+import warnings
+from contextlib import suppress
+from math import inf, pi
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from multislra.files import options
+
+if TYPE_CHECKING:
+    from multislra import Fit
+    from multislra.files import Table
+
+NOT_CONVERGED = 3
+METHODS = ("direct", "hb1", "hb2", "hb3", "ap")
+
+# The library's messages name Python arguments. Quoted text is a column's name, and is kept.
+_FLAGS = {
+    "method='direct'": "--method direct",
+    "start, unless it is an earlier fit,": "--start",
+    "fixed_poles": "--fixed-frequencies",
+    "joint_rank": "--joint-rank",
+    "max_rank": "--max-rank",
+    "ranks": "--ranks",
+    "undamped": "--undamped",
+    "effort": "--effort",
+    "y": "the table",
+}
+_ARGUMENT = re.compile(
+    r"'[^']*'|\"[^\"]*\"|(?:the|choice of) ranks|"
+    + "|".join(rf"\b{re.escape(name)}(?!\w)" for name in _FLAGS)
+)
+
+
+def _number(text: str) -> float:
+    """A finite number that is not negative, written as 0.25 or as 1/4."""
+    above, slash, below = text.partition("/")
+    with suppress(ValueError, ZeroDivisionError):
+        if 0 <= (value := float(above) / float(below if slash else 1)) < inf:
+            return value
+    raise argparse.ArgumentTypeError(f"give a positive number like 0.25 or 1/12, not {text!r}")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of ``multislra fit``."""
+    parser.usage = "%(prog)s FILE [options]"
+    parser.epilog = (
+        "A rank counts poles: a sinusoid takes two, an offset or an exponential one. "
+        f"The exit code is {NOT_CONVERGED} if the fit did not converge."
+    )
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", help="text, xlsx, npy or mat; columns are channels"
+    )
+    model = parser.add_argument_group("the model").add_argument
+    model(
+        "--ranks",
+        type=int,
+        nargs="+",
+        metavar="R",
+        help="poles in each channel: one number for all, or one each (default: choose them)",
+    )
+    model(
+        "--joint-rank",
+        type=int,
+        metavar="R",
+        help="distinct poles in all (default: chosen with the ranks; with --ranks, none is shared)",
+    )
+    model("--max-rank", type=int, metavar="R", help="the highest rank to choose (default: 24)")
+    model("--dt", type=_number, help="the time between samples (default: from the file, or 1)")
+    model(
+        "--fixed-frequencies",
+        type=_number,
+        nargs="+",
+        metavar="F",
+        help="known steady tones in every channel, counted in the ranks, such as 50 or 1/12; "
+        "0 is an offset and 0 0 a trend",
+    )
+    model("--undamped", action="store_true", help="let no mode grow or decay")
+    model(
+        "--weights",
+        choices=["noise"],
+        help="weight each channel by its estimated noise, for channels in different units",
+    )
+    solver = parser.add_argument_group("the solver").add_argument
+    solver(
+        "--method",
+        choices=METHODS,
+        default="direct",
+        help="the direct solver (default), or one of the paper's methods",
+    )
+    solver(
+        "--effort",
+        type=int,
+        default=1,
+        metavar="N",
+        help="the breadth of the direct solver's search, from 0 to 100 (default: 1)",
+    )
+    solver(
+        "--start",
+        choices=["singular", "subspace"],
+        help="the start of the paper's methods (default: singular); trending data need subspace",
+    )
+    options.add_arguments(parser)
+    output = parser.add_argument_group("output").add_argument
+    output("--out", type=Path, metavar="DIR", help="write signals, modes, summary and plots here")
+    output("--json", action="store_true", help="print one JSON object, and all else on stderr")
+
+
+def _respelled(value: Any) -> Any:
+    """Recover names typed in UTF-8 that an ASCII locale could not decode."""
+    if isinstance(value, list):
+        return [_respelled(item) for item in value]
+    if isinstance(value, str) and re.search("[\udc80-\udcff]", value):
+        return os.fsencode(value).decode(errors="replace")
+    return value
+
+
+def _fixed_poles(frequencies: list[float], dt: float) -> list[complex]:
+    if max(frequencies) * dt > 0.5 + 1e-12:
+        raise ValueError(
+            f"--fixed-frequencies {max(frequencies):g} is above {0.5 / dt:g}, the highest that "
+            f"samples {dt:g} apart can show; give cycles per unit of time, not periods."
+        )
+    return [cmath.exp(2j * pi * frequency * dt) for frequency in frequencies]
+
+
+def _check_against(table: "Table", arguments: argparse.Namespace) -> None:
+    """Refuse in the file's terms what the library would refuse in an array's."""
+    frame, ranks = table.frame, arguments.ranks
+    if ranks and len(ranks) not in (1, frame.shape[1]):
+        raise ValueError(
+            f"--ranks gives {len(ranks)} numbers for the channels {frame.columns.tolist()}; give "
+            "one for all or one for each, or choose the channels with --columns."
+        )
+    if arguments.method != "direct" and (gaps := frame.columns[frame.isna().any()].tolist()):
+        raise ValueError(f"{gaps[0]!r} has missing samples, which only --method direct takes.")
+
+
+def _fit(table: "Table", arguments: argparse.Namespace) -> "Fit":
+    import multislra
+
+    ranks, dt = arguments.ranks, arguments.dt or table.dt or 1.0
+    known = arguments.fixed_frequencies and _fixed_poles(arguments.fixed_frequencies, dt)
+    try:
+        with warnings.catch_warnings(action="ignore", category=multislra.ConvergenceWarning):
+            fit = multislra.fit(
+                table.frame,
+                ranks[0] if ranks and len(ranks) == 1 else ranks,
+                arguments.joint_rank,
+                weights=arguments.weights,
+                method=arguments.method,
+                dt=dt,
+                fixed_poles=known,
+                undamped=arguments.undamped,
+                effort=arguments.effort,
+                start=arguments.start,
+                max_rank=arguments.max_rank,
+            )
+    except ValueError as error:
+        message = _ARGUMENT.sub(lambda match: _FLAGS.get(match[0], match[0]), str(error))
+        raise ValueError(message) from error
+    fit.time_unit = None if arguments.dt else table.unit
+    return fit
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Read, fit, write and report."""
+    from multislra.cli import results
+    from multislra.files import read_table
+
+    def say(text: str) -> None:
+        print(text, file=sys.stderr if arguments.json else sys.stdout, flush=True)
+
+    if arguments.dt is not None and not 1e-100 < arguments.dt < 1e100:
+        raise ValueError(f"--dt must be between 1e-100 and 1e100, not {arguments.dt:g}.")
+    reading = {name: _respelled(value) for name, value in options.reader_options(arguments).items()}
+    table = read_table(arguments.file, **reading)
+    notes = list(table.notes)
+    if arguments.dt and table.dt:
+        notes.append(f"--dt {arguments.dt:g} replaces that step, and its unit.")
+    elif not arguments.dt and not table.dt:
+        notes.append("Time is counted in samples; give --dt for physical units.")
+    say("\n".join(notes) + "\n")
+    _check_against(table, arguments)
+    if arguments.out:
+        results.check_folder(arguments.out, arguments.file)
+    if not arguments.ranks and sys.stderr and sys.stderr.isatty():
+        print("Choosing the ranks; --max-rank or --ranks is quicker.\n", file=sys.stderr)
+
+    fit = _fit(table, arguments)
+    summary = fit.summary()
+    if arguments.out:
+        title = _respelled(arguments.file.name)
+        written = results.write_folder(arguments.out, fit, table.time_column, notes, title)
+        summary += f"\n\nWrote {', '.join(written)} in {arguments.out}."
+    say(summary)
+    if arguments.json:
+        print(json.dumps(results.as_json(fit, table.time_column, notes), indent=2, allow_nan=False))
+    if not fit.converged:
+        print(f"multislra: the fit did not converge: {fit.message}", file=sys.stderr)
+    return 0 if fit.converged else NOT_CONVERGED

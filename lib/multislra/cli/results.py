@@ -1,0 +1,203 @@
+"""A fit as JSON, and as a folder of files that is written whole or not at all."""
+
+import html
+import math
+import os
+import re
+import sys
+import tempfile
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from multislra import Fit
+
+FILES = (
+    "signals.csv",
+    "modes.csv",
+    "summary.html",
+    "fit.png",
+    "rank_evidence.csv",
+    "rank_evidence.png",
+)
+
+_PER_CHANNEL = ("amplitude", "amplitude_error", "phase", "phase_error")
+_PAGE = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<title>{title}</title>
+<style>
+body {{ font-family: sans-serif; line-height: 1.4; max-width: 60em; margin: 2em auto }}
+table {{ border-collapse: collapse; margin: 1em 0 }}
+td, th {{ border: 1px solid #ccc; padding: 0.2em 0.6em; text-align: right }}
+img {{ max-width: 100% }}
+</style>
+</head>
+<body>
+<h1>{title}</h1>
+<p>{notes}</p>
+{summary}
+{pictures}
+</body>
+</html>
+"""
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _real_modes(fit: "Fit") -> "pd.DataFrame":
+    poles = fit.modes["pole"].to_numpy(complex)
+    return fit.modes.drop(columns="pole").assign(pole_real=poles.real, pole_imag=poles.imag)
+
+
+def as_json(fit: "Fit", time_column: str | None, notes: list[str]) -> dict[str, Any]:
+    """The object that ``--json`` prints."""
+    modes = _real_modes(fit).to_dict("records")
+    for mode in modes:
+        for quantity in _PER_CHANNEL:
+            values = {name: mode.pop(f"{quantity}[{name}]") for name in fit.names}
+            mode[quantity] = {name: values[name] for name in mode["channels"]}
+    return _strict(
+        {
+            "cost": fit.cost,
+            "converged": bool(fit.converged),
+            "message": fit.message,
+            "method": fit.method,
+            "channels": fit.names,
+            "samples": len(fit.signals),
+            "ranks": fit.ranks,
+            "joint_rank": fit.joint_rank,
+            "ranks_chosen": fit.selection is not None,
+            "ranks_at_limit": fit.selection is not None and fit.selection.at_limit,
+            "dt": fit.dt,
+            "time_column": time_column,
+            "time_unit": fit.time_unit,
+            "notes": notes,
+            "modes": modes,
+        }
+    )
+
+
+def _missing_folders(folder: Path) -> list[Path]:
+    """``folder`` and its parents as far as they do not exist, innermost first."""
+    return [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
+
+
+def check_folder(folder: Path, source: Path) -> None:
+    """Raise now if `write_folder` would fail or would replace ``source``. Leaves nothing behind."""
+    real = Path(os.path.realpath(folder))
+    for name in FILES:
+        if (real / name).is_dir():
+            raise ValueError(f"{folder / name} is a folder; move it, or give another --out.")
+        if (real / name).exists() and (real / name).samefile(source):
+            raise ValueError(f"{folder / name} is the input file; give another --out.")
+    missing = _missing_folders(real)
+    try:
+        os.rmdir(
+            tempfile.mkdtemp(prefix=".multislra-", dir=missing[-1].parent if missing else real)
+        )
+    except OSError as error:
+        raise ValueError(f"Cannot write in {folder}: {error.strerror}.") from error
+
+
+def _inert(cell: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-+=@]", cell) else cell
+
+
+def _write_table(table: "pd.DataFrame", path: Path) -> None:
+    table = table.rename(columns=_inert)
+    # Excel takes a CSV file for UTF-8 only if it has a byte-order mark.
+    table.to_csv(path, index=False, encoding="utf-8-sig")
+
+
+def _write_figures(figures: dict[str, "Figure"], folder: Path) -> None:
+    import matplotlib.pyplot as plt
+
+    from multislra.plots.style import STYLE
+
+    with plt.rc_context(STYLE), warnings.catch_warnings(record=True) as caught:
+        for name, figure in figures.items():
+            figure.savefig(folder / name, metadata={"Software": None})
+            plt.close(figure)
+    # Matplotlib warns once for every letter that its font lacks.
+    lacking = "the plots' font lacks some letters of the column names"
+    for text in {lacking if "font" in str(w.message) else str(w.message) for w in caught}:
+        print(f"multislra: warning: {text}", file=sys.stderr)
+
+
+def _write_files(
+    folder: Path, fit: "Fit", time_column: str | None, notes: list[str], title: str
+) -> None:
+    signals = fit.signals.reset_index(names=time_column) if time_column else fit.signals
+    _write_table(signals, folder / "signals.csv")
+    modes = _real_modes(fit)
+    modes["channels"] = [_inert(", ".join(names)) for names in modes["channels"]]
+    _write_table(modes, folder / "modes.csv")
+    figures = {"fit.png": fit.plot()}
+    if fit.selection:
+        evidence = fit.selection.table
+        _write_table(
+            evidence.assign(channel=evidence["channel"].map(_inert)), folder / "rank_evidence.csv"
+        )
+        figures["rank_evidence.png"] = fit.selection.plot()
+    _write_figures(figures, folder)
+    page = _PAGE.format(
+        title=html.escape(title),
+        notes="<br>".join(map(html.escape, notes)),
+        summary=fit._repr_html_(),
+        pictures="\n".join(f'<img src="{n}" alt="Plot of the {n[:-4]}">' for n in figures),
+    )
+    (folder / "summary.html").write_text(page, encoding="utf-8")
+
+
+def _swap_in(new: Path, old: Path, folder: Path) -> None:
+    """Replace all of `FILES` in ``folder``, so that none is left from an earlier fit, or none."""
+    moves = [(folder / name, old / name) for name in FILES if os.path.lexists(folder / name)]
+    moves += [(path, folder / path.name) for path in new.iterdir()]
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            source.replace(target)
+    except BaseException:
+        for source, target in reversed(begun):
+            if os.path.lexists(target):
+                target.replace(source)
+        raise
+
+
+def write_folder(
+    folder: Path, fit: "Fit", time_column: str | None, notes: list[str], title: str
+) -> list[str]:
+    """Write the results and return their names. After a failure, ``folder`` is as it was."""
+    real = Path(os.path.realpath(folder))
+    missing = _missing_folders(real)
+    try:
+        real.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".multislra-", dir=real) as scratch:
+            new, old = Path(scratch, "new"), Path(scratch, "old")
+            new.mkdir()
+            old.mkdir()
+            _write_files(new, fit, time_column, notes, title)
+            _swap_in(new, old, real)
+    except OSError as error:
+        raise OSError(f"Nothing was written in {folder}: {error.strerror or error}.") from error
+    finally:
+        for path in missing:
+            with suppress(OSError):
+                path.rmdir()  # succeeds only if the write did not
+    return [name for name in FILES if (real / name).exists()]
