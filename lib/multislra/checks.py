@@ -1,5 +1,6 @@
 """Argument checks for the public functions. Each error names the argument and the fix."""
 
+import math
 import numbers
 from collections.abc import Sequence
 from typing import Any
@@ -36,7 +37,7 @@ def real(values: ArrayLike, name: str) -> Array:
 
 
 def _refuse(bad: Any, array: Array, name: str, fix: str) -> None:
-    if bad.any():
+    if np.count_nonzero(bad):
         index = tuple(int(i) for i in np.argwhere(bad)[0])
         raise ValueError(f"{name}{list(index) or ''} is {array[index]}; {fix}")
 
@@ -88,7 +89,7 @@ def signals(values: ArrayLike, name: str, *, missing: bool = False) -> Array:
     array = real(values, name)
     if array.ndim not in (1, 2) or not array.size:
         raise ValueError(f"{name} must be one series or (channels, samples), not {array.shape}")
-    if not np.isfinite(array).all():
+    if not math.isfinite(np.vdot(array, array)):  # the quickest way to see that all is well
         _refuse(np.isinf(array), array, name, "remove it, or mark it missing with NaN")
         if not missing:
             fix = "only fit(..., method='direct') takes missing samples"
@@ -107,7 +108,7 @@ def signals(values: ArrayLike, name: str, *, missing: bool = False) -> Array:
 
 def moderate(array: Array, name: str) -> None:
     """The paper's methods work in the data's own units, so their squares must be representable."""
-    largest = np.abs(array).max()
+    largest = 1.0 if 1e-100 < np.vdot(array, array) < 1e100 else np.abs(array).max()
     if largest and not 1e-100 < largest < 1e100:
         raise ValueError(f"{name} has magnitude {largest:.0e}; rescale it to be nearer 1")
 

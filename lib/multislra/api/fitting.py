@@ -36,7 +36,7 @@ def _check_options(method: str, start: Any, settings: Any, direct_only: dict[str
 
 
 def _require_samples(record: Record, ranks: tuple[int, ...]) -> None:
-    observed = np.count_nonzero(record.weights, axis=1).tolist()
+    observed = map(np.count_nonzero, record.weights)
     for name, count, rank in zip(record.names, observed, ranks, strict=True):
         if count <= 2 * rank:
             raise ValueError(

@@ -32,7 +32,8 @@ def known_pool(fixed_poles: Any, channels: int) -> Pool:
     pool = empty_pool(channels)
     if fixed_poles is None:
         return pool
-    if not (np.iterable(fixed_poles) and any(np.iterable(item) for item in fixed_poles)):
+    fixed_poles = list(fixed_poles) if np.iterable(fixed_poles) else [fixed_poles]
+    if not any(np.iterable(item) and not isinstance(item, str) for item in fixed_poles):
         return added(pool, _entries(fixed_poles), True, fixed=True)
     if len(fixed_poles) != channels:
         raise ValueError(f"fixed_poles has {len(fixed_poles)} lists for {channels} channels")

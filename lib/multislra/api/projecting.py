@@ -13,7 +13,7 @@ from multislra.direct.solver import solve_direct
 from multislra.methods.solution import ConvergenceWarning
 from multislra.operators.hankel import stacked_hankel
 from multislra.operators.recurrence import kernel_from_poles, solve_band
-from multislra.operators.windows import hankel_svd
+from multislra.operators.windows import annihilator
 from multislra.sets.constraints import require_feasible
 from multislra.sets.kernel_form import evaluate, new_point
 from multislra.sets.projection import (
@@ -29,7 +29,7 @@ from multislra.sets.projection import (
 CONDITION_LIMIT = 1e9
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Projection:
     """The result of `pseudo_project`.
 
@@ -122,9 +122,11 @@ def pseudo_project(
         checks.rank(rank, "rank", target.shape),
         checks.integer(max_steps, "max_steps", 0),
     )
-    full_weights = checks.weights(weights, target.shape)
-    heaviest = 1.0 if weights is None else full_weights.max()
-    spread = full_weights[:1] if weights is None else spread_of(full_weights / heaviest)
+    heaviest, spread = 1.0, np.ones((1, target.shape[1]))
+    if weights is not None:
+        weights = checks.weights(weights, target.shape)
+        heaviest = weights.max()
+        spread = spread_of(weights / heaviest)
 
     # The fallback is a feasible point that the result must not be worse than.
     fallback, settled = None, False
@@ -132,51 +134,50 @@ def pseudo_project(
         fallback = checks.signals(reference, "reference")
         if fallback.shape != target.shape:
             raise ValueError(f"reference has shape {np.shape(reference)}, and x {np.shape(x)}")
-        values, vectors = hankel_svd(fallback, rank + 1)
-    if fallback is not None and values[0]:
-        require_feasible(values[-1] / values[0], "reference")
+    if fallback is not None and np.count_nonzero(fallback):
+        checks.moderate(fallback, "reference")
+        kernel, violation = annihilator(fallback, rank + 1)
+        require_feasible(violation, "reference")
         if start is not None:
             raise ValueError("start applies only when reference is the origin; give one of them")
-        kernel = vectors[-1]
     elif start is None or isinstance(start, str):
         checks.choice(start or "subspace", "start", ("subspace", "singular"))
         if start == "singular":
             kernel = singular_kernel(target, rank)
         else:
-            kernel, fallback, settled = _pole_form(target, full_weights, rank)
+            kernel, fallback, settled = _pole_form(
+                target, checks.weights(weights, target.shape), rank
+            )
     else:
         kernel = checks.kernel(start, "start", rank)
+        kernel /= np.abs(kernel).max()
         kernel /= np.linalg.norm(kernel)
 
     first, signals = kernel.copy(), np.empty(target.shape)
     outcome = project(target, spread, kernel, signals, TOLERANCE, max_steps)
-    distance, converged = squared_distance(target, spread, signals), outcome.stationary
-    condition = outcome.sensitivity / (outcome.size or 1.0)
+    distance, condition = outcome.distance, outcome.sensitivity / (outcome.size or 1.0)
     trusted = condition < CONDITION_LIMIT
-    message = "the point is stationary" if converged else "descent stopped short of stationarity"
-    if not trusted:
-        message = (
-            f"the kernel form has condition {condition:.0e}, too high to trust; "
-            "use fit(..., method='direct'), which works with the poles"
-        )
-        converged = False
+    converged = outcome.stationary and trusted
     if fallback is not None:
         other = squared_distance(target, spread, fallback)
         if not distance <= other or (settled and not trusted):
             close = np.sqrt(distance) <= np.sqrt(other) + 1e-7 * outcome.size
             signals, kernel, distance = fallback, first, other
-            converged = settled or (converged and close)
-            if settled:
-                message = f"{message}. The signals come from it" if not trusted else message
-            elif trusted and not close:
-                message = "the reference's kernel does not reproduce it, so it is returned as it is"
+            converged = settled or bool(converged and close)
+    message = "the point is stationary" if converged else "descent stopped short of stationarity"
+    if not trusted:
+        message = f"the kernel form has condition {condition:.0e}, too high to trust; " + (
+            "the signals were found from the poles instead, and only the kernel is in doubt"
+            if settled
+            else "use fit(..., method='direct'), which works with the poles"
+        )
     if not (converged and trusted):
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return Projection(
         signals.reshape(np.shape(x)),
         kernel,
         0.5 * heaviest * distance,
-        bool(converged),
+        converged,
         message,
         outcome.full_rank,
         outcome.escapes,
@@ -202,9 +203,10 @@ def kernel_cost(
     target, kernel = checks.signals(x, "x"), checks.kernel(kernel, "kernel")
     rank = checks.rank(kernel.size - 1, "kernel's length less one", target.shape)
     spread = spread_of(checks.weights(weights, target.shape))
-    point = new_point(target, spread, kernel)
+    scale = np.abs(kernel).max()
+    point = new_point(target, spread, kernel / scale)
     value = evaluate(target, spread, point)
     for i, multipliers in enumerate(point.forbidden):
         solve_band(point.band[i % len(spread)], multipliers)
-    gradient = stacked_hankel(point.signals, rank) @ point.forbidden.ravel()
+    gradient = stacked_hankel(point.signals, rank) @ point.forbidden.ravel() / scale
     return value, gradient, point.signals.reshape(np.shape(x))

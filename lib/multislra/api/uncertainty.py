@@ -43,7 +43,7 @@ def _nuisance(pool: Pool, tangled: Mask, samples: int) -> Array:
     part = reassigned(pool, tangled[:, None])
     part = added(part, part.poles[~part.fixed], True)
     rows = workspace(part, samples, 1)
-    return rows[: fill_basis(form_sections(part, samples, False, False), True, rows)]
+    return rows[: fill_basis(form_sections(part, samples, False), True, rows)]
 
 
 def estimate(

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from multislra.compiling import Array, Indices, Mask, compiled
-from multislra.direct.peaks import residual_peaks
+from multislra.direct.peaks import looks_white, residual_peaks
 from multislra.direct.pool import (
     Data,
     Pool,
@@ -20,6 +20,8 @@ from multislra.direct.pool import (
 )
 from multislra.direct.refine import Refined, refine
 from multislra.direct.worth import gains, losses, within_ranks
+
+SIDE_LOBE = 8.0  # how many times more a pole on a side lobe may explain than it leaves
 
 
 @dataclass(frozen=True)
@@ -158,9 +160,16 @@ def splittings(task: Task, pool: Pool, near: Array) -> Iterator[Pool]:
             yield added(pool, complex(twin.real, abs(twin.imag)), takers[k])
 
 
-def replacements(task: Task, fit: Refined, entries: list[int], channels: Mask) -> Iterator[Pool]:
-    """Feasible pools in which these channels have given up these entries for something else."""
+def replacements(
+    task: Task, fit: Refined, entries: list[int], channels: Mask, limit: float
+) -> Iterator[Pool]:
+    """Feasible pools in which these channels have given up these entries for something else.
+
+    There are none if, once the other poles have adjusted, giving them up costs over ``limit``.
+    """
     reduced = task.settle(removed(fit.pool, entries, channels))
+    if reduced.cost - fit.cost > limit:
+        return
     options = [pool for _, pool in additions(task, reduced, overflow=True)[: task.breadth]]
     gone = fit.pool.poles[entries]
     near = [
@@ -182,16 +191,29 @@ def resharings(task: Task, fit: Refined, entry: int, channel: int) -> Iterator[P
         yield filled(task, repaired)
 
 
+def reassignments(task: Task, fit: Refined) -> Iterator[Pool]:
+    """The pool in which every channel has chosen afresh from all the entries, if that differs."""
+    pool = fit.pool
+    members = within_ranks(
+        task.data, pool._replace(members=pool.members | ~pool.fixed[:, None]), task.ranks
+    )
+    if (members != pool.members).any():
+        yield filled(task, reassigned(pool, members))
+
+
 def promising_moves(task: Task, fit: Refined) -> list[Iterator[Pool]]:
     """The moves that might lower the cost, likeliest first, each as a lazy series of pools.
 
-    No move can gain more than the whole cost. So a pole whose loss would exceed that is not
-    questioned, and a clear-cut fit has no moves at all.
+    A new pole can gain at most the whole cost. So a pole whose loss would exceed that is not
+    questioned, and a clear-cut fit has no moves at all. The exception is a residual with
+    structure: a pole may then sit on a side lobe, and its replacement win back what it had.
     """
     pool, data = fit.pool, task.data
     if fit.exact:
         return []
     worth = losses(data, pool, True)
+    if not looks_white(data.y, data.root, fit.signals):
+        worth /= SIDE_LOBE
     room, spare = task.room(pool)
     merging = 0.0 if spare else merge_costs(pool, worth, task.samples).min(initial=np.inf)
     if min(merging, worth.min(initial=np.inf, where=pool.members)) >= fit.cost and not room.any():
@@ -201,7 +223,9 @@ def promising_moves(task: Task, fit: Refined) -> list[Iterator[Pool]]:
     peaks = residual_peaks(data.y - fit.signals, data.root, data.undamped, 1)[1]
     limit = min(fit.cost, 2.0 * task.breadth * peaks.max())
     everyone = np.ones(task.ranks.size, bool)
-    ranked = [(0.0, replacements(task, fit, [], everyone))] if room.any() else []
+    ranked = [(0.0, replacements(task, fit, [], everyone, limit))] if room.any() else []
+    if not pool.members.all():
+        ranked.append((0.0, reassignments(task, fit)))
     totals = worth.sum(axis=1)
     vacating = min(merging, totals.min(initial=np.inf))  # the price of a place in the pool
     real = [k for k in np.argsort(totals) if not pool.poles[k].imag]
@@ -210,13 +234,15 @@ def promising_moves(task: Task, fit: Refined) -> list[Iterator[Pool]]:
     for entries in groups:
         users = pool.members[entries].all(axis=0)
         if (loss := totals[entries].sum()) < limit:
-            ranked.append((loss, replacements(task, fit, entries, everyone)))
+            ranked.append((loss, replacements(task, fit, entries, everyone, SIDE_LOBE * limit)))
         if pool.members[entries].any(axis=0).sum() < 2 or pool.fixed[entries].any():
             continue
         for i in np.flatnonzero(users & (task.ranks < task.joint_rank)):
             if (loss := worth[entries, i].sum()) < limit:
                 alone = np.arange(users.size) == i
-                ranked.append((loss * users.sum(), replacements(task, fit, entries, alone)))
+                ranked.append(
+                    (loss * users.sum(), replacements(task, fit, entries, alone, SIDE_LOBE * limit))
+                )
         if len(entries) == 1 and vacating < fit.cost and task.ranks.min() < task.joint_rank:
             for i in np.flatnonzero(users)[int(users.sum() == 2) :]:
                 ranked.append((vacating, resharings(task, fit, entries[0], i)))

@@ -3,7 +3,27 @@
 import numpy as np
 import scipy.fft
 
-from multislra.compiling import Array, Poles
+from multislra.compiling import Array, Poles, compiled
+from multislra.operators.dense import dot
+
+LAGS = 4
+CHANCE = 25.0  # white noise exceeds this value of χ² with four degrees of freedom once in 20,000
+
+
+@compiled
+def looks_white(y: Array, root: Array, signals: Array) -> bool:
+    """A Box-Pierce test of each channel's weighted residual."""
+    samples = y.shape[1]
+    residual = np.empty(samples)
+    for i in range(len(y)):
+        for t in range(samples):
+            residual[t] = root[i, t] * (y[i, t] - signals[i, t])
+        statistic = 0.0
+        for lag in range(1, LAGS + 1):
+            statistic += samples * dot(residual[lag:], residual) ** 2
+        if statistic > CHANCE * dot(residual, residual) ** 2:
+            return False
+    return True
 
 
 def residual_peaks(residual: Array, root: Array, undamped: bool, count: int) -> tuple[Poles, Array]:

@@ -78,24 +78,27 @@ def fit_channel(own: Sections, y: Array, root: Array, rows: Array, signal: Array
 @compiled
 def sensitivities(own: Sections, adjoint: bool, source: Array, spare: Array, out: Array) -> None:
     """Apply -δq / q, or its adjoint, to ``source``: a row of ``out`` for each free parameter."""
-    row = 0
-    for section in own:
+    row, last_rows = 0, np.empty(len(own), np.int64)
+    for j in range(len(own)):
+        section, drive = own[j], source
         if not section.freedom:
             continue
+        for earlier in range(j):
+            if own[earlier].group == section.group:
+                drive = out[last_rows[earlier]]
         first, second = out[row], out[row + 1] if section.freedom == 2 else spare
         backward = section.backward != adjoint
-        run_filter(
-            section.mean, section.square, backward, 0.0, section.mean_scale, source, first, second
-        )
+        run_filter(section.mean, section.square, backward, 0.0, section.gain, drive, first, second)
+        scale = 2.0 * section.width / section.gain
         if section.freedom == 2:
-            ratio = section.square_scale / section.mean_scale
             for t in range(source.size):
-                first[t], second[t] = 2.0 * first[t], ratio * second[t]
+                first[t] *= scale
         elif section.order == 2:  # along the circle, where mean = cos θ and square = -sin² θ
-            sine = np.sqrt(-section.square)
+            scale *= -np.sqrt(-section.square)
             for t in range(source.size):
-                first[t] = -2.0 * sine * (first[t] + section.mean * second[t])
+                first[t] = scale * (first[t] + section.mean * second[t])
         row += section.freedom
+        last_rows[j] = row - 1
 
 
 @compiled
@@ -110,7 +113,7 @@ def channel_curvature(own: Sections, rows: Array, adjoints: Array, triangle: Arr
     owner, j = np.empty(count, np.int64), 0
     for section in own:
         for _ in range(section.freedom):
-            owner[j], j = section.entry, j + 1
+            owner[j], j = section.group, j + 1
     coupling = np.empty((count, size))  # with the amplitudes, in orthonormal coordinates
     for j in range(count):
         for b in range(size):

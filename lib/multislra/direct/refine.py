@@ -11,7 +11,7 @@ from multislra.direct.sections import form_sections, moved_pool
 from multislra.operators.dense import dot
 from multislra.operators.steps import SLOW, damped_step, next_damping, tangent_residual
 
-LONGEST_STEP = 2.5  # in widths; the linear model says nothing about poles farther away
+LONGEST_STEP = 1.5  # in section widths; the linear model says nothing about poles farther away
 
 
 class Refined(NamedTuple):
@@ -32,15 +32,19 @@ def refine(data: Data, pool: Pool, tolerance: float, max_steps: int, rival: floa
     It stops when the part of the residual that a step could remove is below ``tolerance`` times
     the whole, and gives up early when the cost has no prospect of falling below ``rival``.
     """
-    samples, energy, yes = data.y.shape[1], 0.0, np.bool_(True)
+    samples, energy, slow = data.y.shape[1], 0.0, np.bool_(False)
     for i in range(len(data.y)):
         for t in range(samples):
             energy += (data.root[i, t] * data.y[i, t]) ** 2
     floor = NEGLIGIBLE * np.sqrt(energy) + 1e-150
     rounding = EPSILON * (samples + 30) * np.sqrt(energy)  # a pole's last bit grows with time
-    rows, signals, spare = workspace(pool, samples, 3), np.empty(data.y.shape), data.y.copy()
-    sections = form_sections(pool, samples, data.undamped, yes)
-    cost, triangle, curvature = linearise(data, pool, sections, not yes, floor, rows, signals)
+    rows, signals, spare = (
+        workspace(pool, samples, np.int64(3)),
+        np.empty(data.y.shape),
+        data.y.copy(),
+    )
+    sections = form_sections(pool, samples, data.undamped)
+    cost, triangle, curvature = linearise(data, pool, sections, slow, floor, rows, signals)
     damping, previous, steps, stationary = 0.0, np.inf, 0, False
     while np.isfinite(cost):
         tangent, residual = tangent_residual(triangle), np.sqrt(2.0 * cost)
@@ -57,7 +61,7 @@ def refine(data: Data, pool: Pool, tolerance: float, max_steps: int, rival: floa
                 damping = next_damping(damping, step, foreseen, 0.0)
                 continue
             trial = moved_pool(pool, sections, step)
-            trial_sections = form_sections(trial, samples, data.undamped, yes)
+            trial_sections = form_sections(trial, samples, data.undamped)
             model = linearise(data, trial, trial_sections, slow, floor, rows, spare)
             achieved = cost - model[0]
             accepted = achieved > (-noise if unmeasurable else 0.0)

@@ -12,8 +12,13 @@ from multislra.direct.starts import complete, joint_start, other_starts
 
 ROUGH, FINE = 1e-4, 1e-9  # tolerances of `refine` during the search and at its end
 TRIAL_STEPS, MAX_STEPS = 60, 1000
-TRIALS_PER_EFFORT = 100
 IMPROVEMENT = 1e-7  # smaller gains mean that the same minimum was found again
+
+
+def trial_budget(task: Task) -> int:
+    """Moves to try per unit of effort: 100, or 50 a channel, but fewer once they are expensive."""
+    work = task.samples * int(((task.ranks + 4) ** 2).sum())
+    return min(50 * max(task.ranks.size, 2), 4 + task.joint_rank // 2 + int(4e7 / work))
 
 
 def improvements(task: Task, fit: Refined, trials: Iterator[int]) -> Iterator[Refined]:
@@ -45,7 +50,7 @@ def search(task: Task, known: Pool, warm: Pool | None, effort: int) -> tuple[Ref
     if not best.exact and (effort > 1 or (effort and promising_moves(task, best))):
         starts = other_starts(task, known, best)
         fits = [best, *(refine(data, pool, ROUGH, TRIAL_STEPS, np.inf) for pool in starts)]
-        trials = iter(range(TRIALS_PER_EFFORT * effort))
+        trials = iter(range(effort * trial_budget(task)))
         seen: list[float] = []
         for first in sorted(fits, key=lambda fit: fit.cost)[: effort + 1]:
             for fit in chain([first], improvements(task, first, trials)):

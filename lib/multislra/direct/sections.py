@@ -1,14 +1,17 @@
-"""Local coordinates for a pool: filter sections of order one or two, and the basis they span.
+"""Local coordinates for a pool: a filter section for each entry, and the basis they span.
 
-Sections are formed anew at every iterate, so two real poles can meet and leave the axis as a
-pair, and a pole can cross the unit circle or pass through infinity.
+Close poles used by the same channels move as a group, by a change in the polynomial that they
+are the roots of. The cost is nearly quadratic in that change, though not in the roots, and real
+poles can meet and leave the axis as a pair. Sections are formed anew at every iterate, so a pole
+can also cross the unit circle or pass through infinity.
 """
 
 from typing import Any
 
+import numba
 import numpy as np
 
-from multislra.compiling import Array, compiled
+from multislra.compiling import Array, Poles, compiled
 from multislra.direct.pool import Pool, clusters, width
 from multislra.operators.filters import run_filter
 
@@ -17,13 +20,14 @@ SECTION = np.dtype(
     [
         ("mean", "f8"),  # the roots are mean ± sqrt(square): the poles, or if backward 1 / poles
         ("square", "f8"),
-        ("mean_scale", "f8"),  # the changes in those two that move a root by about one width
-        ("square_scale", "f8"),
+        ("width", "f8"),
+        ("gain", "f8"),  # keeps the filter's output about as large as its input
         ("order", "i8"),
         ("freedom", "i8"),  # how many parameters may move
         ("offset", "i8"),  # the place of the first of them in a step
         ("entry", "i8"),
         ("cluster", "i8"),
+        ("group", "i8"),  # the first entry of those that move together
         ("backward", "?"),  # growing poles run backwards in time, so that nothing overflows
     ],
     align=True,
@@ -31,90 +35,103 @@ SECTION = np.dtype(
 
 
 @compiled
-def form_sections(pool: Pool, samples: int, undamped: bool, pair_real: bool) -> Sections:
-    """Sections for a pool, fixed ones first; optionally one for two close real poles together."""
+def form_sections(pool: Pool, samples: int, undamped: bool) -> Sections:
+    """A section for each entry, the fixed ones first."""
     poles, count = pool.poles, pool.poles.size
-    labels, partner = clusters(poles, samples), np.full(count, -1)
-    while pair_real and not undamped:
-        nearest, first, second = np.inf, -1, -1
-        for k in range(count):
-            for j in range(k):
-                alike = labels[j] == labels[k] and not (pool.fixed[j] or pool.fixed[k])
-                if (
-                    alike
-                    and poles[j].imag == poles[k].imag == 0
-                    and max(partner[j], partner[k]) < 0
-                ):
-                    for i in range(pool.members.shape[1]):
-                        alike &= pool.members[j, i] == pool.members[k, i]
-                    if alike and abs(poles[j] - poles[k]) < nearest:
-                        nearest, first, second = abs(poles[j] - poles[k]), j, k
-        if first < 0:
-            break
-        partner[first], partner[second] = second, first
-
+    # Poles interact until they are nearly a Fourier bin apart, which is several widths.
+    horizon = max(samples // 4, 2)
+    labels = clusters(poles, horizon)
     sections, made, offset = np.zeros(count, SECTION), 0, 0
     for turn in range(2 * count):
         k = turn % count
-        if pool.fixed[k] != (turn < count) or 0 <= partner[k] < k:
+        if pool.fixed[k] != (turn < count):
             continue
-        largest, smallest = 0.0, np.inf
+        section, largest, smallest = sections[made], 0.0, np.inf
+        section.entry, section.cluster, section.group = k, labels[k], k
         for j in range(count):
             if labels[j] == labels[k]:
                 largest, smallest = max(largest, abs(poles[j])), min(smallest, abs(poles[j]))
-        section = sections[made]
+                alike = j < section.group and not (undamped or pool.fixed[j] or pool.fixed[k])
+                for i in range(pool.members.shape[1]):
+                    alike &= pool.members[j, i] == pool.members[k, i]
+                if alike:
+                    section.group = j
         section.backward = largest * smallest > 1.0
-        root, other = poles[k], poles[partner[k]] if partner[k] >= 0 else poles[k].conjugate()
-        if section.backward:
-            root, other = 1.0 / root, 1.0 / other
-        section.mean, section.square = (root + other).real / 2, ((root - other) ** 2).real / 4
-        section.mean_scale = min(width(root, samples), width(other, samples))
-        section.square_scale = section.mean_scale * (abs(root - other) + section.mean_scale)
-        section.order = 2 if poles[k].imag > 0 or partner[k] >= 0 else 1
+        root = 1.0 / poles[k] if section.backward else poles[k]
+        section.mean, section.square = root.real, -(root.imag**2)
+        section.order = 2 if poles[k].imag > 0 else 1
+        section.width = section.gain = width(root, horizon)
+        if section.order == 2:
+            section.gain *= 2.0 * abs(root.imag) + section.width
         section.freedom = 0 if pool.fixed[k] else section.order - undamped
-        section.offset, section.entry, section.cluster = offset, k, labels[k]
+        section.offset = offset
         made, offset = made + 1, offset + section.freedom
-    return sections[:made]
+    return sections
+
+
+@compiled
+def moved_roots(sections: Sections, first: int, step: Array) -> Poles:
+    """The roots of the group that starts at section ``first``, after a step.
+
+    The step feeds the states of the group's chain of filters back to its input, so they are
+    eigenvalues. The matrix is centred on the first mean, to keep the digits that differ.
+    """
+    leader, size = sections[first], 0
+    for section in sections:
+        size += section.order * (section.group == leader.group)
+    matrix, row = np.zeros((size, size)), 0
+    for section in sections:
+        if section.group == leader.group:
+            matrix[row, row] = section.mean - leader.mean
+            if row:
+                matrix[row, row - 1] = section.gain
+            if section.order == 2:
+                matrix[row, row + 1], matrix[row + 1, row] = section.square, 1.0
+                matrix[row + 1, row + 1] = section.mean - leader.mean
+                scale = 2.0 * section.width / section.gain
+                matrix[0, row] += leader.gain * scale * step[section.offset]
+            row += section.order
+            matrix[0, row - 1] += leader.gain * step[section.offset + section.order - 1]
+    roots = np.full(size, complex(matrix[0, 0]))
+    if size == 2:
+        centre = (matrix[0, 0] + matrix[1, 1]) / 2
+        half = np.sqrt(complex((matrix[0, 0] - centre) ** 2 + matrix[0, 1] * matrix[1, 0]))
+        roots[0], roots[1] = centre + half, centre - half
+    elif size > 2:
+        with numba.objmode(roots="complex128[::1]"):  # Numba's own cannot leave the reals
+            roots = np.linalg.eigvals(matrix).astype(np.complex128)
+    for k in range(size):
+        roots[k] += leader.mean
+        if leader.backward:  # 1 / conjugate keeps the sign of the imaginary part
+            roots[k] = roots[k] / abs(roots[k]) ** 2 if abs(roots[k]) > 1e-100 else 1e100 + 0j
+    return roots
 
 
 @compiled
 def moved_pool(pool: Pool, sections: Sections, step: Array) -> Pool:
-    """The pool after a step in the sections' scaled parameters."""
-    poles, origins, count = (
-        np.empty(2 * len(sections), np.complex128),
-        np.empty(2 * len(sections), np.int64),
-        0,
-    )
-    for section in sections:
-        pole, other = pool.poles[section.entry], 0j
-        two_real = False
-        if section.freedom:
-            mean = section.mean + section.mean_scale * step[section.offset]
-            if section.order == 1:
-                pole = complex(mean, 0.0)
-            elif section.freedom == 1:
-                angle = np.arctan2(pole.imag, pole.real) + section.mean_scale * step[section.offset]
-                pole = complex(np.cos(angle), max(abs(np.sin(angle)), 1e-100))
-            else:
-                square = section.square + section.square_scale * step[section.offset + 1]
-                half, two_real = np.sqrt(abs(square)), square >= 0.0
-                pole = complex(mean + half, 0.0) if two_real else complex(mean, half)
-                other = complex(mean - half, 0.0)
-        for root in (pole, other):
-            inverted = section.backward and section.freedom > 0
-            poles[count] = root / max(abs(root) ** 2, 1e-200) if inverted else root
-            if inverted and abs(root) < 1e-100:
-                poles[count] = 1e100  # as good as infinite
-            origins[count] = section.entry
-            count += 1
-            if not two_real:
-                break
-    members, fixed = np.empty((count, pool.members.shape[1]), np.bool_), np.empty(count, np.bool_)
-    for k in range(count):
-        fixed[k] = pool.fixed[origins[k]]
-        for i in range(members.shape[1]):
-            members[k, i] = pool.members[origins[k], i]
-    return Pool(poles[:count], members, fixed)
+    """The pool after a step, whose entries are about the distances moved, in widths."""
+    most, count = 2 * len(sections), 0
+    members = np.empty((most, pool.members.shape[1]), np.bool_)
+    poles, fixed = np.empty(most, np.complex128), np.empty(most, np.bool_)
+    for j in range(len(sections)):
+        section = sections[j]
+        if section.group != section.entry:
+            continue
+        pole = pool.poles[section.entry]
+        if section.freedom == section.order:
+            roots = moved_roots(sections, j, step)
+        elif section.freedom:
+            angle = np.arctan2(pole.imag, pole.real) + section.width * step[section.offset]
+            roots = np.full(1, complex(np.cos(angle), max(abs(np.sin(angle)), 1e-100)))
+        else:
+            roots = np.full(1, pole)
+        for root in roots:
+            if root.imag >= 0:
+                poles[count], fixed[count] = root, pool.fixed[section.entry]
+                for i in range(members.shape[1]):
+                    members[count, i] = pool.members[section.entry, i]
+                count += 1
+    return Pool(poles[:count], members[:count], fixed[:count])
 
 
 @compiled
@@ -144,14 +161,13 @@ def fill_basis(sections: Sections, cascade_free: bool, out: Array) -> int:
             for earlier in range(j):
                 if sections[earlier].cluster == section.cluster:
                     source = last_rows[earlier]
-        gain = section.square_scale if section.order == 2 else section.mean_scale
         start = 1.0 if source < 0 else 0.0
         run_filter(
             section.mean,
             section.square,
             section.backward,
             start,
-            gain,
+            section.gain,
             out[source],
             out[row],
             out[row + 1],

@@ -51,7 +51,7 @@ def separable_basis(own: Sections, flexible: bool, rows: Array) -> Indices:
             source, first = rows[start + section.order - 1], rows[start + section.order]
             second = rows[start + 3 if section.order == 2 else -2]
             mean, square, backward = section.mean, section.square, section.backward
-            run_filter(mean, square, backward, 0.0, section.mean_scale, source, first, second)
+            run_filter(mean, square, backward, 0.0, section.gain, source, first, second)
     return starts
 
 
@@ -63,7 +63,7 @@ def losses(data: Data, pool: Pool, flexible: bool) -> Array:
     for it. Fixed poles are never given up, so their loss is infinite.
     """
     samples = data.y.shape[1]
-    sections = form_sections(pool, samples, np.bool_(False), np.bool_(False))
+    sections = form_sections(pool, samples, np.bool_(False))
     rows, result = workspace(pool, samples, 1 + flexible), np.zeros(pool.members.shape)
     for i in range(len(data.y)):
         own = channel_sections(pool, sections, i)
@@ -100,7 +100,7 @@ def within_ranks(data: Data, pool: Pool, ranks: Indices) -> Mask:
 def gains(data: Data, pool: Pool, first: int) -> Array:
     """The entries from ``first`` on are candidates: what each alone would gain in each channel."""
     samples = data.y.shape[1]
-    sections = form_sections(pool, samples, np.bool_(False), np.bool_(False))
+    sections = form_sections(pool, samples, np.bool_(False))
     rows, signal = workspace(pool, samples, np.int64(1)), np.empty(samples)
     result = np.zeros((pool.poles.size - first, len(data.y)))
     trial = Pool(pool.poles, pool.members.copy(), pool.fixed)

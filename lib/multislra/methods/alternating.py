@@ -1,10 +1,10 @@
-"""The alternating pseudo-projection method, the paper's (3.8): between Ω1 and Ω2."""
+"""The alternating pseudo-projection method, the paper's section 3.2: between Ω1 and Ω2."""
 
 import numpy as np
-from numpy.linalg import norm
 from numpy.typing import ArrayLike
 
 from multislra import checks
+from multislra.compiling import Array
 from multislra.methods.settings import Settings, checked_settings
 from multislra.methods.solution import History, Solution
 from multislra.sets.constraints import constraint_sets
@@ -16,6 +16,11 @@ from multislra.sets.projection import (
     singular_kernel,
     spread_of,
 )
+
+
+def norm(signals: Array) -> float:
+    """The Euclidean norm of all channels together."""
+    return float(np.linalg.norm(signals))
 
 
 def alternating_projections(
@@ -64,7 +69,8 @@ def alternating_projections(
     z = project_onto_set(y, spread, each, own, counts)
     x = project_onto_set(y, spread, joint, shared, counts)
 
-    gaps, moves, settled = [norm(x - z)], [], False
+    gaps, settled = [norm(x - z)], False
+    moves: list[float] = []
     while not settled and len(moves) < settings.max_alternations:
         # The kernels carried over annihilate z^t and x^t, which makes those the references.
         new_z = project_onto_set(x, spread, each, own, counts)

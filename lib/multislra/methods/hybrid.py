@@ -78,7 +78,7 @@ def hybrid_penalty(
 
     def objective(point: Array, penalty: float) -> float:
         distances = extreme_values(point, penalised)[1]
-        return value_and_gradient(loss, point)[0] + distances @ distances / (2 * penalty)
+        return value_and_gradient(loss, point)[0] + float(distances @ distances) / (2 * penalty)
 
     # Step 0.
     counts = np.zeros(3, np.int64)

@@ -3,7 +3,15 @@
 import numpy as np
 
 from multislra.compiling import Array, compiled, compiled_in_place
-from multislra.operators.dense import BLOCK, absorb, add_multiple, assign, dot
+from multislra.operators.dense import (
+    BLOCK,
+    absorb,
+    add_multiple,
+    assign,
+    dot,
+    solve_lower,
+    solve_upper,
+)
 
 
 @compiled_in_place
@@ -43,8 +51,8 @@ def gram(signals: Array, rows: int) -> Array:
 
 
 @compiled
-def hankel_svd(signals: Array, rows: int) -> tuple[Array, Array]:
-    """Singular values of L(y) and its left singular vectors as rows, by QR a block at a time."""
+def hankel_triangle(signals: Array, rows: int) -> Array:
+    """R from the QR factorisation of L(y)ᵀ, a block at a time."""
     columns = signals.shape[1] - rows + 1
     triangle = np.zeros((rows, rows))
     block = np.empty((rows, min(BLOCK, columns)))
@@ -54,5 +62,35 @@ def hankel_svd(signals: Array, rows: int) -> tuple[Array, Array]:
             for k in range(rows):
                 assign(block[k, :length], signals[channel, first + k :])
             absorb(triangle, block, length)
-    _, values, vectors = np.linalg.svd(triangle)
+    return triangle
+
+
+@compiled
+def hankel_svd(signals: Array, rows: int) -> tuple[Array, Array]:
+    """Singular values of L(y), and its left singular vectors as rows."""
+    _, values, vectors = np.linalg.svd(hankel_triangle(signals, rows))
     return values, np.ascontiguousarray(vectors)
+
+
+@compiled
+def annihilator(signals: Array, rows: int) -> tuple[Array, float]:
+    """A unit kernel for non-zero ``signals``, and |R L(y)| / σ_1 if that is above rounding error.
+
+    For a feasible signal, inverse iteration finds the kernel far sooner than an SVD.
+    """
+    triangle, kernel = hankel_triangle(signals, rows), np.zeros(rows)
+    size = np.sqrt(dot(triangle.ravel(), triangle.ravel()))
+    for k in range(rows):
+        triangle[k, k] += np.copysign(1e-20 * size, triangle[k, k])
+    kernel[-1] = size
+    solve_upper(triangle, kernel)
+    solve_lower(triangle, kernel)
+    before = np.sqrt(dot(kernel, kernel))
+    solve_upper(triangle, kernel)
+    length = np.sqrt(dot(kernel, kernel))
+    if 0 < before / length < 1e-14 * size:
+        for k in range(rows):
+            kernel[k] /= length
+        return kernel, 0.0
+    values, vectors = hankel_svd(signals, rows)
+    return vectors[-1], values[-1] / values[0]

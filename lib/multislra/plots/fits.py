@@ -44,7 +44,7 @@ def _draw_poles(axes: Axes, fit: "Fit", shown: int) -> None:
     for i, poles in enumerate(fit.poles[:shown]):
         near = poles[np.abs(poles) <= POLE_RANGE]
         outside |= near.size < poles.size
-        look = {"markersize": 6 + 3.5 * i, "fillstyle": "none", "color": COLOURS[i]}
+        look: Any = {"markersize": 6 + 3.5 * i, "fillstyle": "none", "color": COLOURS[i]}
         axes.plot(near.real, near.imag, MARKERS[i], label=_plain(fit.names[i]), **look)
     axes.set_title(
         "Poles" + f" with |z| ≤ {POLE_RANGE:g}" * outside + " (nested: shared)" * (shown > 1)
@@ -59,8 +59,9 @@ def plot_fit(fit: "Fit") -> Figure:
     times, label = _times(fit)
     first = slice(MOST_POINTS)
     with mpl.rc_context(STYLE):
+        layout: Any = [[str(i)] * 2 for i in range(shown)] + [["spectrum", "poles"]]
         figure, axes = plt.subplot_mosaic(
-            [[str(i)] * 2 for i in range(shown)] + [["spectrum", "poles"]],
+            layout,
             figsize=(9, 3.2 + 1.7 * shown),
             height_ratios=[1] * shown + [1.9],
         )

@@ -157,7 +157,7 @@ def descend(
         pinned = np.int64(0)
         for k in range(kernel.size):
             if abs(point.kernel[k]) > abs(point.kernel[pinned]):
-                pinned = k
+                pinned = np.int64(k)
         triangle, sensitivity = linearise(point, pinned, jacobian)
         tangent, residual = tangent_residual(triangle), np.sqrt(2.0 * cost)
         rounding = 4.0 * EPSILON * sensitivity  # rounding the kernel moves the signals this far

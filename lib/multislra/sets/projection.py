@@ -19,7 +19,7 @@ KernelStart = Callable[[Array, int], Array]
 
 
 class Outcome(NamedTuple):
-    """How one pseudo-projection ended; ``size`` is the weighted norm of the target."""
+    """How one pseudo-projection ended; ``size`` is the target's norm; ``distance`` is squared."""
 
     stationary: bool
     full_rank: bool
@@ -27,6 +27,7 @@ class Outcome(NamedTuple):
     steps: int
     sensitivity: float
     size: float
+    distance: float
 
 
 class Tally(NamedTuple):
@@ -43,10 +44,13 @@ def singular_kernel(x: Array, rank: int) -> Array:
 
 
 @compiled
-def has_full_rank(signals: Array, kernel: Array) -> bool:
-    """Whether L(y), which ``kernel`` annihilates, has rank exactly one below its row count."""
+def has_full_rank(signals: Array, kernel: Array, size: float) -> bool:
+    """Whether L(y), which ``kernel`` annihilates, has rank exactly one below its row count.
+
+    Beside a target of norm ``size``, signals that are only rounding error have rank zero.
+    """
     matrix = gram(signals, kernel.size)
-    trace = 0.0
+    trace = size**2
     for i in range(kernel.size):
         trace += matrix[i, i]
     for i in range(kernel.size):
@@ -55,7 +59,7 @@ def has_full_rank(signals: Array, kernel: Array) -> bool:
     if cholesky(matrix):  # a cheap proof that σ_rank / σ_1 > 3e-6
         return True
     values = hankel_svd(signals, kernel.size)[0]
-    return values[-2] > FULL_RANK * values[0]
+    return values[-2] > FULL_RANK * max(values[0], size)
 
 
 @compiled
@@ -115,20 +119,22 @@ def project(
     """
     stationary, steps, sensitivity = descend(x, spread, kernel, signals, tolerance, max_steps)
     size = np.sqrt(squared_distance(x, spread, np.zeros(x.shape)))
-    escapes, full_rank = 0, has_full_rank(signals, kernel)
+    distance = squared_distance(x, spread, signals)
+    escapes, full_rank = 0, has_full_rank(signals, kernel, size)
     while not full_rank and max_steps > 0 and escapes < kernel.size:
-        distance = squared_distance(x, spread, signals)
         if distance <= (FULL_RANK * size) ** 2:
             break  # x itself has low rank
         other, moved = escape_kernel(x, spread, signals, kernel.size - 1), np.empty(x.shape)
         report = descend(x, spread, other, moved, tolerance, max_steps)
-        if not squared_distance(x, spread, moved) < distance:
+        nearer = squared_distance(x, spread, moved)
+        if not nearer < distance:
             break
+        distance = nearer
         assign(kernel, other)
         assign(signals.ravel(), moved.ravel())
         stationary, more, sensitivity = report
-        escapes, steps, full_rank = escapes + 1, steps + more, has_full_rank(signals, kernel)
-    return Outcome(stationary, full_rank, escapes, steps, sensitivity, size)
+        escapes, steps, full_rank = escapes + 1, steps + more, has_full_rank(signals, kernel, size)
+    return Outcome(stationary, full_rank, escapes, steps, sensitivity, size, distance)
 
 
 @compiled

@@ -29,5 +29,6 @@ def project_rank_one(series: ArrayLike, weights: ArrayLike | None = None) -> Arr
         # The leading terms cancel; left in as rounding error they would spoil the other roots.
         roots = slope.trim(1e-14 * np.abs(slope.coef).max()).roots()
         for z in np.append(np.clip(roots.real, -1, 1), [-1.0, 0.0, 1.0]):
-            candidates.append(overlap(z) / energy(z) * (z ** np.arange(series.size))[::direction])
-    return min(candidates, key=lambda candidate: float(weights @ (candidate - series) ** 2))
+            powers = (z ** np.arange(series.size))[::direction]
+            candidates.append((overlap(z) ** 2 / energy(z), overlap(z) / energy(z) * powers))
+    return max(candidates, key=lambda candidate: candidate[0])[1]
