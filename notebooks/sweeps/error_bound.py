@@ -1,0 +1,59 @@
+"""Theorem 3.2 over many instances: a row for each variant, y_feas, stage and penalised constraint.
+
+Usage, from the repository's root: python notebooks/sweeps/error_bound.py
+"""
+
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+import multislra
+from multislra.experiments.runner import Row, run_sweep
+
+
+def distances(orders: str, instance: int, seed: int, samples: int, noise: float) -> list[Row]:
+    """Solve one instance by each variant, with the origin and then a good fit as y_feas."""
+    counts = [int(order) for order in orders.split("-")]
+    problem = multislra.paper_problem(counts, samples=samples, noise=noise, seed=[seed, instance])
+    bounds = problem.ranks, problem.joint_rank
+    loss = multislra.LeastSquares(problem.y, problem.weights)
+    points = {
+        "origin": np.zeros(problem.y.shape),
+        "fit": np.asarray(multislra.fit(problem.y, *bounds, weights=problem.weights).signals),
+    }
+    channels = [f"channel {i}" for i in range(len(problem.y))]
+    rows = []
+    for variant, penalised in {1: ["joint"], 2: channels, 3: [*channels, "joint"]}.items():
+        for name, point in points.items():
+            run = multislra.hybrid_penalty(
+                loss, problem.y, *bounds, variant=variant, feasible=point
+            )
+            rows += [
+                {
+                    "variant": variant,
+                    "feasible": name,
+                    "penalty": stage.penalty,
+                    "constraint": constraint,
+                    "distance": distance,
+                    "loss": stage.loss[-1],
+                    "feasible_loss": loss.value(point),
+                    "iterations": stage.iterations,
+                    "later_backtracks": np.sum(stage.step_constant[1:] > stage.step_guess[1:]),
+                    "rises": np.sum(np.diff(stage.objective) > 0),
+                    "converged": stage.converged,
+                }
+                for stage in run.history.stages
+                for constraint, distance in zip(penalised, stage.distances, strict=True)
+            ]
+    return rows
+
+
+if __name__ == "__main__":
+    params = yaml.safe_load(Path("params.yaml").read_text())["error_bound"]
+    tasks = [
+        {"orders": orders, "instance": instance, **params}
+        for orders, count in params.pop("instances").items()
+        for instance in range(count)
+    ]
+    run_sweep(distances, tasks, "results/error_bound.csv")
