@@ -1,1 +1,49 @@
 # Every setting and seed of the sweeps. A notebook keeps its own in its `parameters` cell.
+
+experiment:
+  seed: 0
+  samples: 50
+  noise: 0.1
+  # Instances for each (n_1, n_2, n_c): of one system, as in the paper, and of a new one each time.
+  fixed: {"2-2-2": 100, "2-6-4": 30}
+  fresh: {"2-2-2": 50, "2-6-4": 15}
+  # The paper's constants; multislra.Settings gives the symbol of each.
+  settings:
+    min_step_constant: 1.0e-8
+    max_step_constant: 1.0e+8
+    first_step_constant: 1.0
+    backtracking_factor: 2.0
+    sufficient_decrease: 1.0e-4
+    memory: 4
+    objective_tolerance: 1.0e-10
+    max_iterations: 100000000
+    first_penalty: 0.1
+    penalty_factor: 5.0
+    last_penalty: 1.0e-4
+    first_tolerance: 1.0e-5
+    tolerance_factor: 1.5
+    last_tolerance: 1.0e-6
+    alternating_tolerance: 1.0e-10
+    max_alternations: 100000
+
+error_bound:
+  seed: 0
+  samples: 50
+  noise: 0.1
+  # A new system each time. Every instance is solved six times: three variants, two y_feas.
+  instances: {"2-2-2": 18, "2-6-4": 2}
+
+alternating_rate:
+  seed: 0
+  samples: 50
+  noise: 0.1
+  instances: {"2-2-2": 200, "2-6-4": 200, "2-2-2-2": 100}
+  settings:
+    alternating_tolerance: 1.0e-12
+    max_alternations: 3000
+  # Gaps below this fraction of the signal's norm are too near rounding error to give a rate.
+  floor: 1.0e-10
+  # Two directions count as one when the sine of their angle is below this.
+  same_direction: 1.0e-5
+  # A rank bound is attained when the last singular value that it allows, over the first, exceeds this.
+  full_rank: 1.0e-8

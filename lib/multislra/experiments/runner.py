@@ -82,7 +82,7 @@ def run_sweep(
     journal = out.with_suffix(".journal")
     code = function.__name__, fingerprint(function.__module__)
     keys = [hashlib.sha256(json.dumps([code, task]).encode()).hexdigest() for task in tasks]
-    done = _finished(journal)
+    done = {key: rows for key, rows in _finished(journal).items() if rows and not rows[0]["error"]}
     waiting = {key: task for key, task in zip(keys, tasks, strict=True) if key not in done}
     with _backend(scheduler), journal.open("a") as file:
         lines = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)(

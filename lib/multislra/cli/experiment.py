@@ -1,0 +1,65 @@
+"""Run the paper's experiment, and write its table, verdicts and figures."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"must be a whole number above 0, not {text!r}")
+    return int(text)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The flags of ``multislra experiment``."""
+    add = parser.add_argument
+    add("--out", type=Path, default=Path("experiment"), metavar="DIR", help="default: experiment")
+    add("--params", metavar="FILE", help="YAML with an 'experiment' section; default: the paper's")
+    add("--instances", type=_count, metavar="N", help="solve only the first N of each kind")
+    add("--workers", type=_count, default=-1, metavar="N", help="processes; default: one per core")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
+    add("--table-only", action="store_true", help="write experiment.csv and nothing else")
+
+
+def _report(table: Any, folder: Path) -> None:
+    import matplotlib
+
+    matplotlib.use("agg")
+    from multislra.atomic import replacing
+    from multislra.experiments.claims import claims
+    from multislra.plots.experiment import all_figures
+    from multislra.plots.style import save_figure
+
+    if "method" not in table:  # every instance failed
+        return
+    verdicts = claims(table)
+    with replacing(folder / "claims.csv") as scratch:
+        verdicts.to_csv(scratch, index=False)
+    for name, figure in all_figures(table):
+        save_figure(figure, folder, name)
+    print(verdicts.to_string(index=False))
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Solve what an earlier, interrupted run has not. Failed instances are rows of the table."""
+    from multislra.experiments.paper import solve_instance
+    from multislra.experiments.plan import Plan, read_plan
+    from multislra.experiments.runner import run_sweep
+
+    plan = read_plan(arguments.params) if arguments.params else Plan()
+    path = arguments.out / "experiment.csv"
+    table = run_sweep(
+        solve_instance,
+        [{**labels, "settings": plan.settings} for labels in plan.instances(arguments.instances)],
+        path,
+        workers=arguments.workers,
+        scheduler=arguments.scheduler,
+        then=None if arguments.table_only else lambda table: _report(table, arguments.out),
+    )
+    errors = table.loc[table["error"] != "", "error"]
+    print(f"Wrote {path}.")
+    if len(errors):
+        print(f"{len(errors)} instances failed, the first with {errors.iloc[0]}", file=sys.stderr)
+    return int(len(errors) == len(table))
