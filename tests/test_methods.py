@@ -560,7 +560,6 @@ def test_a_line_search_without_descent_is_reported():
     assert not run.converged and "no descent" in run.message and not run.signals.any()
 
 
-@pytest.mark.xfail(reason="the tiny steps that pass the search meet the rule on the objective")
 def test_a_wrong_gradient_is_not_reported_as_convergence():
     uphill = Loss(LOSS.value, lambda y: -LOSS.gradient(y))
     assert not vnpg_major(uphill, clean(), RANKS, JOINT).converged
@@ -588,8 +587,6 @@ FEASIBLE = {
 def test_feasible_data_are_left_where_they_are(method, name):
     run = METHODS[method](FEASIBLE[name], RANKS, JOINT)
     assert_allclose(run.signals, FEASIBLE[name], atol=1e-9)
-    if method.startswith("hb") and "no descent" in run.message:
-        pytest.xfail("at an exact fit, the line search takes rounding error for a failure")
     assert run.converged, run.message
 
 

@@ -131,10 +131,10 @@ def fit(
     if by_noise:
         checks.choice(weights, "weights, if not numbers,", ("noise",))
     record = as_record(y, None if by_noise else weights, dt, missing=method == "direct")
-    known, selection = known_pool(fixed_poles, len(record.y)), None
+    known, selection, warm = known_pool(fixed_poles, len(record.y)), None, None
     if ranks is None:
         _require_samples(record, (1,) * len(record.y))
-        selection = select_ranks(record, joint_rank, max_rank, known, effort, undamped)
+        selection, warm = select_ranks(record, joint_rank, max_rank, known, effort, undamped)
         ranks, joint_rank = selection.ranks, selection.joint_rank
     elif max_rank is not None:
         raise ValueError("max_rank bounds the choice of ranks; leave out one of the two")
@@ -149,7 +149,7 @@ def fit(
         record = replace(record, weights=record.weights / noise[:, None] ** 2)
 
     if method == "direct":
-        warm = _warm_pool(start, known, undamped) if isinstance(start, Fit) else None
+        warm = _warm_pool(start, known, undamped) if isinstance(start, Fit) else warm
         solution, pool = solve_direct(
             record.y, record.weights, ranks, joint_rank, known, warm, effort, undamped
         )

@@ -1,10 +1,14 @@
 """Fitted signals at times off the sampling grid."""
 
+import warnings
+
 import numpy as np
 import scipy.linalg
 
 from multislra.compiling import Array, Poles
-from multislra.direct.pool import Pool, all_poles, clusters, for_channel, width
+from multislra.direct.pool import Pool, all_poles, clusters, for_channel, growing, width
+
+RUNAWAY = 100
 
 
 def _first_rows(matrix: Poles, powers: Array) -> Poles:
@@ -32,10 +36,11 @@ def _basis(poles: Poles, samples: int, positions: Array) -> Poles:
     The first row of a power of the bidiagonal matrix with diagonal z holds exactly those.
     """
     poles = np.where(poles == 0, 1e-30, poles)  # so that roots and inverses exist
-    labels, blocks = clusters(poles, samples), []
+    backward = growing(poles, samples)
+    labels, blocks = clusters(poles, backward, samples), []
     for label in np.unique(labels):
         close, times = poles[labels == label], positions
-        if np.abs(close).max() * np.abs(close).min() > 1:
+        if backward[label]:
             close, times = 1 / close, samples - 1 - positions
         close = np.where(close.imag == 0, close.real + 0j, close)  # one side of the branch cut
         matrix = np.diag(close) + np.diag([width(pole, samples) for pole in close[1:]], 1)
@@ -64,4 +69,7 @@ def extend(signals: Array, pool: Pool, positions: Array) -> Array:
         raise ValueError(
             "times lies so far from the data that a mode overflows; choose nearer ones"
         )
+    if (np.abs(result) > RUNAWAY * np.abs(signals).max(axis=1, keepdims=True)).any():
+        message = f"the prediction is over {RUNAWAY} times the data; check modes for growing ones"
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
     return result

@@ -17,12 +17,15 @@ WEAK = 3.0  # standard errors of the amplitude
 
 
 def _near(pool: Pool, samples: int, widths: float, errors: Array) -> Mask:
-    """Entries within so many widths, and errors, of their conjugate or a channel-mate."""
+    """Entries within so many widths of their conjugate or a channel-mate, and errors of both.
+
+    Both, because a pole that is lost in the noise is near everything.
+    """
     near = np.zeros(pool.poles.size, bool)
     for j, k in zip(*np.nonzero(pool.members @ pool.members.T), strict=True):
         first, second = pool.poles[j], pool.poles[k].conjugate() if j == k else pool.poles[k]
         if (j != k or first.imag) and separation(first, second, samples) < widths:
-            near[j] |= abs(first - second) <= errors[j] + errors[k]
+            near[j] |= abs(first - second) <= 2 * min(errors[j], errors[k])
     return near
 
 
@@ -43,8 +46,6 @@ def mode_table(record: Record, signals: Array, pool: Pool, undamped: bool) -> pd
         errors = UNRESOLVED * np.abs(pool.poles) * np.hypot(rate_error, angle_error)
     weak = ~(found.significance > WEAK).any(axis=1) & ~np.isnan(found.significance).all(axis=1)
     weak |= (np.nan_to_num(found.share) < 1e-12).all(axis=1)
-    # A pole that is lost in the noise is near everything, and must not condemn its neighbours.
-    errors[weak & ~(found.share > 0.3).any(axis=1)] = 0.0
     repeated = tangled | _near(pool, samples, 3.0, errors)
     cancelling = (found.share > CANCELLING).any(axis=1)
 

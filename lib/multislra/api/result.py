@@ -104,6 +104,13 @@ class Fit:
 
         return mode_table(self._record, self._signals, self._pool, self._undamped)
 
+    @property
+    def cautions(self) -> list[str]:
+        """Reasons to doubt the modes: flags, ranks at their limit, residuals that are not white."""
+        from multislra.api.summary import cautions
+
+        return cautions(self)
+
     def predict(self, times: Any) -> Any:
         """The fitted model at any times: later, earlier or between the samples.
 

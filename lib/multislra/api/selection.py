@@ -1,6 +1,6 @@
 """Choosing the ranks by an information criterion, and estimating each channel's noise."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from multislra import checks
 from multislra.api.record import Record
 from multislra.compiling import Array
-from multislra.direct.pool import Pool, for_channel, orders
+from multislra.direct.pool import Pool, added, for_channel, orders
 from multislra.direct.solver import solve_direct
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 DEFAULT_MAX_RANK = 24
 ROUNDING = 1e-11  # a residual this small beside the data counts as none
+MOST_TO_MERGE = 40  # with more poles than this in all, the joint scan runs upwards
 TIE = 0.01
 PATIENCE = 4  # ranks tried past the best one, where the scan is not exhaustive
 LONG = 1000  # from this many samples on, every true mode shows in the criterion at once
@@ -91,39 +92,78 @@ def _judge(
     return float(observed @ (logs - np.log(observed)) + penalty), np.exp(logs / 2) / np.sqrt(spare)
 
 
-def _scan(
-    trial: Callable[[int], Candidate], ranks: Iterable[int], patience: float
-) -> list[Candidate]:
-    tried: list[Candidate] = []
-    for rank in ranks:
-        tried.append(trial(rank))
-        if rank - _best(tried).rank >= patience:
-            break
-    return tried
-
-
-def _best(candidates: list[Candidate]) -> Candidate:
+def _best(candidates: Iterable[Candidate]) -> Candidate:
     """The lowest rank that ties with the best. Spare joint rank often goes unused, and ties."""
-    lowest = min(candidate.criterion for candidate in candidates)
-    return next(candidate for candidate in candidates if candidate.criterion <= lowest + TIE)
+    ordered = sorted(candidates, key=lambda candidate: candidate.rank)
+    lowest = min(candidate.criterion for candidate in ordered)
+    return next(candidate for candidate in ordered if candidate.criterion <= lowest + TIE)
 
 
-def _alone(
-    record: Record, i: int, rank: int, known: Pool, effort: int, undamped: bool
-) -> Candidate:
-    y, weights = record.y[i : i + 1], record.weights[i : i + 1]
+@dataclass(frozen=True)
+class _Scan:
+    """Fits at a series of ranks: of one ``channel``, or of all at their ``ranks``."""
+
+    y: Array
+    weights: Array
+    known: Pool
+    undamped: bool
+    channel: Any
+    ranks: tuple[int, ...] | None = None
+    tried: dict[int, Candidate] = field(default_factory=dict)
+    pools: dict[int, Pool] = field(default_factory=dict)
+
+    def attempt(self, rank: int, warm: Pool | None, effort: int) -> Candidate:
+        """Fit, and keep the result if it is the best yet at this rank."""
+        solution, pool = solve_direct(
+            self.y,
+            self.weights,
+            self.ranks or (rank,),
+            rank,
+            self.known,
+            warm,
+            effort,
+            self.undamped,
+        )
+        criterion, noise = _judge(self.y, self.weights, solution.signals, pool, self.undamped)
+        if rank not in self.tried or criterion < self.tried[rank].criterion:
+            level = np.nan if self.ranks else float(noise[0])
+            self.tried[rank], self.pools[rank] = (
+                Candidate(self.channel, rank, criterion, level),
+                pool,
+            )
+        return self.tried[rank]
+
+    def run(self, ranks: range, warm: Pool | None, effort: int, patience: float) -> Candidate:
+        """Descend at each rank, afresh and from the last; then search around the best."""
+        for rank in ranks:
+            self.attempt(rank, None, 0)
+            if warm is not None:
+                self.attempt(rank, warm, 0)
+            warm = self.pools[rank]
+            if abs(rank - _best(self.tried.values()).rank) >= patience:
+                break
+        searched: set[int] = set()
+        while True:
+            best = _best(self.tried.values())
+            near = (self.tried.keys() & range(best.rank - 2, best.rank + 1)) - searched
+            if not near:
+                return best
+            self.attempt(max(near), self.pools[max(near)], effort)
+            searched.add(max(near))
+
+
+def _alone(record: Record, i: int, known: Pool, undamped: bool) -> _Scan:
     own = for_channel(known, i)
-    solution, pool = solve_direct(y, weights, (rank,), None, own, None, effort, undamped)
-    criterion, noise = _judge(y, weights, solution.signals, pool, undamped)
-    return Candidate(record.names[i], rank, criterion, float(noise[0]))
+    return _Scan(record.y[i : i + 1], record.weights[i : i + 1], own, undamped, record.names[i])
 
 
 def noise_levels(
     record: Record, ranks: tuple[int, ...], known: Pool, effort: int, undamped: bool
 ) -> Array:
     """Each channel's residual standard deviation when it is fitted alone at its rank."""
+    scans = (_alone(record, i, known, undamped) for i in range(len(ranks)))
     return np.array(
-        [_alone(record, i, rank, known, effort, undamped).noise for i, rank in enumerate(ranks)]
+        [scan.attempt(rank, None, effort).noise for scan, rank in zip(scans, ranks, strict=True)]
     )
 
 
@@ -134,45 +174,41 @@ def select_ranks(
     known: Pool,
     effort: int,
     undamped: bool,
-) -> Selection:
-    """Choose each channel's rank from fits of it alone; then, unless given, the joint rank."""
+) -> tuple[Selection, Pool]:
+    """Choose each channel's rank from fits of it alone; then, unless given, the joint rank.
+
+    The poles of the chosen model come too, for the final fit to start from.
+    """
     shape, observed = record.y.shape, (record.weights > 0).sum(axis=1)
     ceiling = min((shape[1] - 1) // 2, checks.MAX_RANK, checks.MAX_SIZE // record.y.size - 1)
     if joint_rank is not None:
         ceiling = joint_rank = checks.rank(joint_rank, "joint_rank", shape)
     if max_rank is not None:
         max_rank = checks.integer(max_rank, "max_rank", 1)
-    candidates, best, at_limit = [], [], False
+    scans, best, at_limit, pool = [], [], False, known
     for i, fixed in enumerate(orders(known) @ known.members):
         lowest = max(int(fixed), 1)
         wanted = max_rank or max(min(DEFAULT_MAX_RANK, observed[i] // 3), lowest)
         highest = min(wanted, ceiling, (observed[i] - 1) // 2)
         if highest < lowest:
             raise ValueError(f"max_rank, joint_rank and the data leave no rank of {lowest} or more")
-        tried = _scan(
-            lambda rank: _alone(record, i, rank, known, effort, undamped),  # noqa: B023
-            range(lowest, highest + 1),
-            PATIENCE if observed[i] >= LONG else np.inf,
-        )
-        candidates += tried
-        best.append(_best(tried))
-        at_limit |= best[-1].rank >= highest - 1 and highest != joint_rank
+        scans.append(_alone(record, i, known, undamped))
+        patience = PATIENCE if observed[i] >= LONG else np.inf
+        best.append(scans[i].run(range(lowest, highest + 1), None, effort, patience))
+        at_limit |= best[i].rank >= highest - 1 and highest != joint_rank
+        own = scans[i].pools[best[i].rank]
+        pool = added(pool, own.poles[~own.fixed], np.arange(shape[0]) == i)
     ranks = tuple(candidate.rank for candidate in best)
     if joint_rank is None and len(ranks) > 1:
         noise = np.array([candidate.noise for candidate in best])
-        weights = record.weights * np.maximum((noise.min() / noise[:, None]) ** 2, 1e-300)
-
-        def together(rank: int) -> Candidate:
-            solution, pool = solve_direct(
-                record.y, weights, ranks, rank, known, None, effort, undamped
-            )
-            criterion = _judge(record.y, record.weights, solution.signals, pool, undamped)[0]
-            return Candidate(None, rank, criterion, np.nan)
-
+        weights = record.weights * np.maximum((noise.min() / noise[:, None]) ** 2, 1e-200)
+        scans.append(_Scan(record.y, weights, known, undamped, None, ranks))
         lowest = max(*ranks, int(orders(known).sum()))
-        tried = _scan(
-            together, range(lowest, max(min(sum(ranks), ceiling), lowest) + 1), 2 * PATIENCE
-        )
-        candidates += tried
-        joint_rank = _best(tried).rank
-    return Selection(ranks, joint_rank, bool(at_limit), tuple(candidates))
+        joint = range(max(min(sum(ranks), ceiling), lowest), lowest - 1, -1)
+        if sum(ranks) <= MOST_TO_MERGE:  # from no sharing to more and more of it
+            joint_rank = scans[-1].run(joint, pool, effort, 2 * PATIENCE).rank
+        else:
+            joint_rank = scans[-1].run(joint[::-1], None, effort, 2 * PATIENCE).rank
+        pool = scans[-1].pools[joint_rank]
+    candidates = tuple(scan.tried[rank] for scan in scans for rank in sorted(scan.tried))
+    return Selection(ranks, joint_rank, bool(at_limit), candidates), pool

@@ -26,8 +26,11 @@ def _measured(value: float, error: float) -> str:
         return "-"
     if not (np.isfinite(value) and 0 < error < np.inf):
         return f"{value:.6g}"
-    digits = int(np.floor(np.log10(abs(value) or error)) - np.floor(np.log10(error))) + 2
-    return f"{value:#.{min(max(digits, 2), 10)}g} +/- {error:#.2g}".replace(". ", " ").rstrip(".")
+    places = 1 - int(np.floor(np.log10(error)))  # two digits of the error
+    if 0 <= places <= 7:
+        return f"{value:z.{places}f} +/- {error:.{places}f}"
+    digits = int(np.floor(np.log10(abs(value) or error))) + places
+    return f"{value:.{min(max(digits, 0), 9)}e} +/- {error:.1e}"
 
 
 def _tables(fit: "Fit") -> list[pd.DataFrame]:
@@ -37,7 +40,7 @@ def _tables(fit: "Fit") -> list[pd.DataFrame]:
             {
                 "mode": number,
                 "frequency": _measured(mode["frequency"], mode["frequency_error"]),
-                "period": f"{1 / mode['frequency']:.5g}" if mode["frequency"] else "-",
+                "period": f"{1 / mode['frequency']:#.5g}" if mode["frequency"] else "-",
                 "decay rate": _measured(mode["decay_rate"], mode["decay_rate_error"]),
                 "damping ratio": _measured(mode["damping_ratio"], np.nan)
                 if not mode["damping_ratio_error"] > 0
@@ -65,14 +68,17 @@ def _heading(fit: "Fit") -> list[str]:
         f"Ranks{' chosen from the data' if fit.selection else ''} ({ranks}{joint}). {POLE_COUNT}",
         f"Frequencies are in cycles per {unit}, decay rates per {unit}; dt = {fit.dt:.6g}.",
     ]
-    if fit.selection and fit.selection.at_limit:
-        lines.append("A rank is at the top of the range tried, so a higher one may fit better.")
     return lines
 
 
-def _footnotes(fit: "Fit") -> list[str]:
+def cautions(fit: "Fit") -> list[str]:
+    """See `Fit.cautions`."""
     notes = [f"{flag}: {text}" for flag, text in FLAGS.items() if (fit.modes["flag"] == flag).any()]
-    notes.append("Amplitudes and phases are those at the first sample; +/- is one standard error.")
+    if fit.selection and fit.selection.at_limit:
+        notes.append(
+            "A rank is at the top of the range tried: a higher one may fit better, or the extra "
+            "poles may be imitating noise that is not white."
+        )
     record = fit._record
     scale = np.maximum(np.abs(record.y).max(axis=1, keepdims=True), 1e-300)
     errors = np.sqrt(record.weights / record.weights.max()) * (record.y - fit._signals) / scale
@@ -85,6 +91,11 @@ def _footnotes(fit: "Fit") -> list[str]:
                     f"{correlation:.2f}), so the standard errors are unreliable."
                 )
     return notes
+
+
+def _footnotes(fit: "Fit") -> list[str]:
+    legend = "Amplitudes and phases are those at the first sample; +/- is one standard error."
+    return [legend, *cautions(fit)]
 
 
 def as_text(fit: "Fit") -> str:

@@ -86,6 +86,7 @@ def as_json(fit: "Fit", time_column: str | None, notes: list[str]) -> dict[str, 
             "time_column": time_column,
             "time_unit": fit.time_unit,
             "notes": notes,
+            "cautions": fit.cautions,
             "modes": modes,
         }
     )

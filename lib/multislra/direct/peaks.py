@@ -3,8 +3,9 @@
 import numpy as np
 import scipy.fft
 
-from multislra.compiling import Array, Poles, compiled
+from multislra.compiling import Array, Indices, Poles, compiled
 from multislra.operators.dense import dot
+from multislra.operators.filters import exponential_gains
 
 LAGS = 4
 CHANCE = 25.0  # white noise exceeds this value of χ² with four degrees of freedom once in 20,000
@@ -26,13 +27,19 @@ def looks_white(y: Array, root: Array, signals: Array) -> bool:
     return True
 
 
+def _summits(gain: Array, count: int) -> Indices:
+    """The highest local maxima, the two ends apart."""
+    summits = 1 + np.flatnonzero((gain[1:-1] >= gain[:-2]) & (gain[1:-1] >= gain[2:]))
+    return summits[np.argsort(-gain[summits])[:count]]
+
+
 def residual_peaks(residual: Array, root: Array, undamped: bool, count: int) -> tuple[Poles, Array]:
     """The ``count`` strongest pairs and as many real poles, each with an estimate of its gain."""
     samples = residual.shape[1]
     weights = root**2
     weighted = weights * residual
     ladder = [] if undamped else 4.0 ** np.arange(1, np.log(4 * samples) / np.log(4) + 1) / samples
-    found: tuple[list[tuple[float, complex]], ...] = ([], [])
+    pairs = []
     for rate, direction in [(0.0, 1), *((rate, way) for rate in ladder for way in (1, -1))]:
         length = min(samples, int(5 / rate) + 2) if rate else samples
         envelope = np.exp(-rate * np.arange(length))
@@ -40,10 +47,12 @@ def residual_peaks(residual: Array, root: Array, undamped: bool, count: int) -> 
         energy = weights[:, ::direction][:, :length] @ envelope**2
         spectra = scipy.fft.rfft(weighted[:, ::direction][:, :length] * envelope, size)
         gain = 1 / np.maximum(energy, 1e-200) @ (spectra.real**2 + spectra.imag**2)
-        radius = np.exp(-rate * direction)
-        found[0].extend([(gain[0] / 2, radius), (gain[-1] / 2, -radius)])
-        summits = 1 + np.flatnonzero((gain[1:-1] >= gain[:-2]) & (gain[1:-1] >= gain[2:]))
-        for k in summits[np.argsort(-gain[summits])[: 1 if rate else count]]:
-            found[1].append((gain[k], radius * np.exp(2j * np.pi * k / size)))
-    best = [peak for kind in found for peak in sorted(kind, key=lambda peak: -peak[0])[:count]]
+        for k in _summits(gain, 1 if rate else count):
+            pairs.append((gain[k], np.exp(2j * np.pi * k / size - rate * direction)))
+    best = sorted(pairs, key=lambda peak: -peak[0])[:count]
+    real, gain = exponential_gains(residual, weights)
+    chosen = _summits(np.concatenate(([0], gain, [0])), count) - 1
+    best += [
+        (gain[k], real[k]) for k in (np.flatnonzero(np.abs(real) == 1) if undamped else chosen)
+    ]
     return np.array([pole for _, pole in best], complex), np.array([gain for gain, _ in best])

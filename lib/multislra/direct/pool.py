@@ -92,12 +92,37 @@ def separation(first: complex, second: complex, samples: int) -> float:
 
 
 @compiled
-def clusters(poles: Poles, samples: int) -> Indices:
-    """Label each pole with the first of the poles that a chain of close neighbours joins it to."""
+def growing(poles: Poles, samples: int) -> Mask:
+    """Which poles to run backwards in time, so that no signal grows by more than e⁸.
+
+    The line is drawn in the widest gap between moduli that allows this, to keep close poles on
+    one side of it.
+    """
+    growth = np.empty(poles.size)
+    for k in range(poles.size):
+        growth[k] = samples * np.log(max(abs(poles[k]), 1e-300))
+    line, widest = -np.inf, 0.0
+    for k in range(poles.size):
+        above = np.inf
+        for other in growth:
+            if growth[k] < other < above:
+                above = other
+        if growth[k] <= 8.0 and above >= -8.0 and above - growth[k] > widest:
+            line, widest = growth[k], above - growth[k]
+    result = np.empty(poles.size, np.bool_)
+    for k in range(poles.size):
+        result[k] = growth[k] > line
+    return result
+
+
+@compiled
+def clusters(poles: Poles, backward: Mask, samples: int) -> Indices:
+    """Label each pole with the first that a chain of close poles, run the same way, joins it to."""
     labels = np.arange(poles.size)
     for k in range(poles.size):
         for j in range(k):
-            if labels[j] != labels[k] and separation(poles[j], poles[k], samples) < 1.0:
+            apart = labels[j] != labels[k] and backward[j] == backward[k]
+            if apart and separation(poles[j], poles[k], samples) < 1.0:
                 low, high = min(labels[j], labels[k]), max(labels[j], labels[k])
                 for i in range(k + 1):
                     if labels[i] == high:

@@ -47,7 +47,8 @@ def refine(data: Data, pool: Pool, tolerance: float, max_steps: int, rival: floa
     cost, triangle, curvature = linearise(data, pool, sections, slow, floor, rows, signals)
     damping, previous, steps, stationary = 0.0, np.inf, 0, False
     while np.isfinite(cost):
-        tangent, residual = tangent_residual(triangle), np.sqrt(2.0 * cost)
+        residual = np.sqrt(2.0 * cost)
+        tangent = min(tangent_residual(triangle), residual)  # it can only seem more by rounding
         noise = residual * rounding / np.sqrt(samples)  # in the cost
         unmeasurable = tangent**2 <= 2.0 * noise
         stationary = tangent <= tolerance * residual + rounding

@@ -1,17 +1,21 @@
 """A bounded, deterministic search over poles and their assignment to channels."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
 from multislra.direct.moves import Task, feasible, filled, promising_moves
-from multislra.direct.pool import Pool
+from multislra.direct.peaks import looks_white
+from multislra.direct.pool import Pool, removed
 from multislra.direct.refine import Refined, refine
 from multislra.direct.starts import complete, joint_start, other_starts
+from multislra.direct.worth import losses
 
 ROUGH, FINE = 1e-4, 1e-9  # tolerances of `refine` during the search and at its end
 TRIAL_STEPS, MAX_STEPS = 60, 1000
+IDLE = 1e-16  # share of the energy below which a pole of an exact fit may be superfluous
 IMPROVEMENT = 1e-7  # smaller gains mean that the same minimum was found again
 
 
@@ -34,6 +38,21 @@ def improvements(task: Task, fit: Refined, trials: Iterator[int]) -> Iterator[Re
             return
 
 
+def without_idle_poles(task: Task, fit: Refined) -> Refined:
+    """An exact fit, less the poles that it does not need. They would spoil a forecast."""
+    while fit.pool.poles.size:
+        worth = np.where(fit.pool.members, losses(task.data, fit.pool, False), np.inf)
+        entry = worth.min(axis=1).argmin()
+        idle = worth[entry] <= IDLE * np.sum((task.data.root * task.data.y) ** 2)
+        if not idle.any():
+            break
+        smaller = refine(task.data, removed(fit.pool, [entry], idle), FINE, TRIAL_STEPS, np.inf)
+        if not smaller.exact:
+            break
+        fit = smaller
+    return fit
+
+
 def search(task: Task, known: Pool, warm: Pool | None, effort: int) -> tuple[Refined, list[float]]:
     """The best fit found, and the cost after the first start and after each improvement.
 
@@ -48,6 +67,9 @@ def search(task: Task, known: Pool, warm: Pool | None, effort: int) -> tuple[Ref
     best = refine(data, start, FINE, TRIAL_STEPS, np.inf)
     costs = [best.cost]
     if not best.exact and (effort > 1 or (effort and promising_moves(task, best))):
+        if not looks_white(data.y, data.root, best.signals):
+            # With more in the data than the ranks can hold, many choices of poles come close.
+            task = replace(task, breadth=task.breadth + 2)
         starts = other_starts(task, known, best)
         fits = [best, *(refine(data, pool, ROUGH, TRIAL_STEPS, np.inf) for pool in starts)]
         trials = iter(range(effort * trial_budget(task)))
@@ -63,4 +85,4 @@ def search(task: Task, known: Pool, warm: Pool | None, effort: int) -> tuple[Ref
     if len(costs) > 1 or not best.stationary:
         best = refine(data, best.pool, FINE, MAX_STEPS, np.inf)
         costs[-1] = best.cost
-    return best, costs
+    return without_idle_poles(task, best) if best.exact else best, costs

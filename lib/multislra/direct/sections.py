@@ -12,7 +12,7 @@ import numba
 import numpy as np
 
 from multislra.compiling import Array, Poles, compiled
-from multislra.direct.pool import Pool, clusters, width
+from multislra.direct.pool import Pool, clusters, growing, width
 from multislra.operators.filters import run_filter
 
 Sections = Any  # an array of SECTION records
@@ -40,23 +40,23 @@ def form_sections(pool: Pool, samples: int, undamped: bool) -> Sections:
     poles, count = pool.poles, pool.poles.size
     # Poles interact until they are nearly a Fourier bin apart, which is several widths.
     horizon = max(samples // 4, 2)
-    labels = clusters(poles, horizon)
+    backward = growing(poles, samples)
+    labels = clusters(poles, backward, horizon)
     sections, made, offset = np.zeros(count, SECTION), 0, 0
     for turn in range(2 * count):
         k = turn % count
         if pool.fixed[k] != (turn < count):
             continue
-        section, largest, smallest = sections[made], 0.0, np.inf
+        section = sections[made]
         section.entry, section.cluster, section.group = k, labels[k], k
         for j in range(count):
             if labels[j] == labels[k]:
-                largest, smallest = max(largest, abs(poles[j])), min(smallest, abs(poles[j]))
                 alike = j < section.group and not (undamped or pool.fixed[j] or pool.fixed[k])
                 for i in range(pool.members.shape[1]):
                     alike &= pool.members[j, i] == pool.members[k, i]
                 if alike:
                     section.group = j
-        section.backward = largest * smallest > 1.0
+        section.backward = backward[k]
         root = 1.0 / poles[k] if section.backward else poles[k]
         section.mean, section.square = root.real, -(root.imag**2)
         section.order = 2 if poles[k].imag > 0 else 1

@@ -58,7 +58,7 @@ def iterate(
         ceiling = record[done, 0]
         for earlier in range(max(done - memory, 0), done):
             ceiling = max(ceiling, record[earlier, 0])
-        constant = guess
+        constant, size, stationary = guess, np.sqrt(dot(y.ravel(), y.ravel())), False
         while True:
             target, new_kernels = y.copy(), kernels.copy()
             add_multiple(target.ravel(), -1 / constant, direction.ravel())
@@ -71,9 +71,13 @@ def iterate(
             squared_step = dot(step, step)
             if objective <= ceiling - decrease / 2 * squared_step:
                 break
+            # In exact arithmetic the search ends (Theorem 3.1). Here steps can sink into rounding
+            # error, which is no failure if even a rejected one met the stopping rule.
+            stationary |= np.sqrt(squared_step) < max(size, 1.0) * tolerance / constant
             constant *= growth
-            if constant > 1e12 * highest:
-                return y, record[: done + 1], NO_DESCENT
+            reach = np.sqrt(dot(direction.ravel(), direction.ravel())) / constant
+            if not reach > 1e-14 * size + 1e-150:
+                return y, record[: done + 1], SMALL_STEP if stationary else NO_DESCENT
 
         # Step 2.
         if done + 1 == len(record):

@@ -1,6 +1,8 @@
-"""The recursive filter of one real pole or one pair of poles."""
+"""Signals of one real pole or one pair of poles: filtering by them, and matching them."""
 
-from multislra.compiling import Array, compiled_in_place
+import numpy as np
+
+from multislra.compiling import Array, compiled, compiled_in_place
 
 
 @compiled_in_place
@@ -30,3 +32,34 @@ def run_filter(
         a, b = mean * a + (square * b + drive), mean * b + a
         if t % 16 == 15 and abs(a) + abs(b) < 1e-100:
             a, b = 0.0, 0.0  # subnormal numbers are slow
+
+
+@compiled
+def exponential_gains(residual: Array, weights: Array) -> tuple[Array, Array]:
+    """Real poles z, rising from near -∞ to near +∞, and what adding c zᵗ to each channel gains.
+
+    Rates of decay and growth rise geometrically, so the grid is finest near 1 and -1, as the
+    exponentials are. ``weights`` has one row, or one per channel.
+    """
+    samples = residual.shape[1]
+    half = int(np.log(24.0 * samples) / np.log(1.5)) + 1
+    count = 2 * half + 1
+    poles, gains = np.empty(2 * count), np.zeros(2 * count)
+    for k in range(count):
+        rate = 0.0 if k == half else 1.5 ** (abs(k - half) - 1) / (2 * samples)
+        ratio, growing = np.exp(-rate), k > half
+        poles[count + k] = 1.0 / ratio if growing else ratio
+        poles[count - 1 - k] = -poles[count + k]
+        for i in range(len(residual)):
+            own = weights[i % len(weights)]
+            plain, alternating, energy, power = 0.0, 0.0, 1e-200, 1.0
+            for step in range(min(samples, int(20 / (rate + 1e-12)) + 2)):
+                t = samples - 1 - step if growing else step
+                weighted = power * own[t]
+                plain += weighted * residual[i, t]
+                alternating = weighted * residual[i, t] - alternating
+                energy += weighted * power
+                power *= ratio
+            gains[count + k] += plain**2 / (2 * energy)
+            gains[count - 1 - k] += alternating**2 / (2 * energy)
+    return poles, gains

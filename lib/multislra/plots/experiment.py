@@ -53,7 +53,11 @@ def plot_costs(
         cost = cost.iloc[cost[list(HYBRIDS)].min(axis=1).argsort()]
         for method in methods:
             label, colour, marker = METHODS[method]
-            look: Any = {"color": colour, "fillstyle": "none", "ms": 6.5 if method == "hb2" else 4.5}
+            look: Any = {
+                "color": colour,
+                "fillstyle": "none",
+                "ms": 6.5 if method == "hb2" else 4.5,
+            }
             axes.plot(np.arange(1, len(cost) + 1), cost[method], marker, label=label, **look)
         axes.set(xlabel="instance, by lowest hybrid cost", ylabel="terminal objective $f$")
         _plain_ticks(axes)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multislra.compiling import EPSILON, Array, Indices, compiled
+from multislra.compiling import Array, Indices, compiled
 from multislra.operators.dense import assign, cholesky, dot
+from multislra.operators.filters import exponential_gains
 from multislra.operators.windows import add_adjoint, gram, hankel_svd
 from multislra.sets.kernel_form import descend
 
@@ -66,31 +67,17 @@ def has_full_rank(signals: Array, kernel: Array, size: float) -> bool:
 def escape_kernel(x: Array, spread: Array, signals: Array, rank: int) -> Array:
     """A kernel for rank-deficient ``signals`` plus the exponential that best fits the residual.
 
-    Such signals obey a recurrence one term shorter, which leaves room for one more pole. The
-    candidates z and 1/z lie on a grid that is finest near 1 and -1, as the exponentials are.
+    Such signals obey a recurrence one term shorter, which leaves room for one more pole.
     """
-    samples = x.shape[1]
-    best, factor = -1.0, np.zeros(2)
-    for angle in range(129):
-        z = np.cos(np.pi * angle / 128)
-        for backward in range(2):
-            gain = 0.0
-            for i in range(len(x)):
-                overlap, energy, power = 0.0, 0.0, 1.0
-                for k in range(samples):
-                    t = samples - 1 - k if backward else k
-                    weighted = power / spread[i % len(spread), t] ** 2
-                    overlap += weighted * (x[i, t] - signals[i, t])
-                    energy += weighted * power
-                    power *= z
-                    if abs(power) < EPSILON:
-                        break
-                gain += overlap**2 / energy
-            if gain > best:
-                best, factor[backward], factor[1 - backward] = gain, -z, 1.0
-    kernel = np.zeros(rank + 1)
-    shorter = hankel_svd(signals, rank)[1][-1]
-    add_adjoint(kernel, 1.0 / np.sqrt(dot(factor, factor)), factor, shorter)
+    residual, weights = np.empty(x.shape), np.empty(x.shape)
+    for i in range(len(x)):
+        for t in range(x.shape[1]):
+            residual[i, t] = x[i, t] - signals[i, t]
+            weights[i, t] = spread[i % len(spread), t] ** -2
+    poles, gains = exponential_gains(residual, weights)
+    kernel, factor = np.zeros(rank + 1), np.ones(2)
+    factor[0] = -poles[gains.argmax()]
+    add_adjoint(kernel, 1.0, factor, hankel_svd(signals, rank)[1][-1])
     length = np.sqrt(dot(kernel, kernel))
     for k in range(kernel.size):
         kernel[k] /= length
