@@ -1,0 +1,49 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+
+BUILDER = Path(__file__).parents[1] / "notebooks" / "tools" / "build.py"
+SOURCE = '# %% tags=["parameters"]\nfigure_dir = None\n\n# %%\nprint("first")\n'
+
+
+def build(source):
+    command = [sys.executable, BUILDER, source]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+def save_in_jupyter(stored):
+    notebook = nbformat.read(stored, as_version=4)
+    notebook.cells[1].source = 'print("edited")'
+    nbformat.write(notebook, stored)
+
+
+@pytest.fixture
+def pair(tmp_path):
+    source = tmp_path / "notebooks" / "lesson.py"
+    source.parent.mkdir()
+    source.write_text(SOURCE)
+    assert build(source).returncode == 0
+    return source, source.with_suffix(".ipynb")
+
+
+def test_an_edit_on_either_side_survives_a_rebuild(pair):
+    source, stored = pair
+    save_in_jupyter(stored)
+    assert "Carried the edits" in build(source).stdout and "edited" in source.read_text()
+    source.write_text(source.read_text().replace("edited", "again"))
+    assert build(source).returncode == 0
+    assert nbformat.read(stored, as_version=4).cells[1].outputs[0].text == "again\n"
+
+
+def test_a_failing_cell_or_edits_on_both_sides_change_nothing(pair):
+    source, stored = pair
+    before = stored.read_bytes()
+    source.write_text(SOURCE + "assert False\n")
+    assert build(source).returncode and stored.read_bytes() == before
+    save_in_jupyter(stored)
+    before = source.read_bytes(), stored.read_bytes()
+    assert "both been edited" in build(source).stderr
+    assert (source.read_bytes(), stored.read_bytes()) == before
