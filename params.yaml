@@ -47,3 +47,11 @@ alternating_rate:
   same_direction: 1.0e-5
   # A rank bound is attained when the last singular value that it allows, over the first, exceeds this.
   full_rank: 1.0e-8
+
+coupling:
+  seed: 0
+  draws: 200
+  samples: 50
+  angles: [1.0, 0.4, 2.0]  # of the shared tone, and of each channel's own
+  amplitudes: [1.0, 0.25]  # of the shared tone in each channel
+  noise: [0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 1.0, 1.5]

@@ -1,6 +1,7 @@
 """Figures for the first notebook."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,7 +13,7 @@ from multislra.plots.style import COLOURS, GREY, MARKERS, pole_plane
 
 def pole_gallery(poles: Sequence[complex], samples: int = 40) -> Figure:
     """Poles in the plane, beside the real part of each one's powers."""
-    rows = [["plane", str(i)] for i in range(len(poles))]
+    rows: Any = [["plane", str(i)] for i in range(len(poles))]
     figure, axes = plt.subplot_mosaic(rows, width_ratios=[1, 1.5])
     pole_plane(axes["plane"])
     for i, z in enumerate(map(complex, poles)):
@@ -28,7 +29,7 @@ def pole_gallery(poles: Sequence[complex], samples: int = 40) -> Figure:
 
 def fit_and_poles(problem: Problem, fit: Fit) -> Figure:
     """Each channel's data and fit, beside the fitted and the true poles."""
-    rows = [[str(i), "plane"] for i in range(len(problem.y))]
+    rows: Any = [[str(i), "plane"] for i in range(len(problem.y))]
     figure, axes = plt.subplot_mosaic(rows, width_ratios=[1.5, 1], figsize=(9, 3.8))
     pole_plane(plane := axes["plane"])
     for i, poles in enumerate(fit.poles):
@@ -36,7 +37,7 @@ def fit_and_poles(problem: Problem, fit: Fit) -> Figure:
         panel.plot(problem.y[i], ".", color=GREY)
         panel.plot(fit.signals[i], color=COLOURS[i], linewidth=1.2)
         panel.set_ylabel(f"channel {i}")
-        look = {"color": COLOURS[i], "fillstyle": "none", "ms": 10 + 5 * i, "mew": 1.5}
+        look: Any = {"color": COLOURS[i], "fillstyle": "none", "ms": 10 + 5 * i, "mew": 1.5}
         plane.plot(poles.real, poles.imag, MARKERS[i], label=f"channel {i}", **look)
     panel.set_xlabel("sample $t$")
     truth = np.concatenate([problem.shared_poles, *problem.private_poles])

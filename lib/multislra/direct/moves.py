@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from multislra.compiling import Array, Indices, Mask, compiled
+from multislra.compiling import Array, Indices, Mask, Poles, compiled
 from multislra.direct.peaks import looks_white, residual_peaks
 from multislra.direct.pool import (
     Data,
@@ -22,6 +22,17 @@ from multislra.direct.refine import Refined, refine
 from multislra.direct.worth import gains, losses, within_ranks
 
 SIDE_LOBE = 8.0  # how many times more a pole on a side lobe may explain than it leaves
+
+
+@compiled
+def _room(poles: Poles, members: Mask, ranks: Indices, spare: int) -> tuple[Indices, int]:
+    room = ranks.copy()
+    for k in range(poles.size):
+        order = 1 + (poles[k].imag > 0)
+        spare -= order
+        for i in range(room.size):
+            room[i] -= order * members[k, i]
+    return room, spare
 
 
 @dataclass(frozen=True)
@@ -40,8 +51,7 @@ class Task:
 
     def room(self, pool: Pool) -> tuple[Indices, int]:
         """How many more poles each channel may use, and how many more the pool may hold."""
-        counts = orders(pool)
-        return self.ranks - counts @ pool.members, self.joint_rank - int(counts.sum())
+        return _room(pool.poles, pool.members, self.ranks, self.joint_rank)
 
     def settle(self, pool: Pool, steps: int = 5) -> Refined:
         """A rough descent, good enough to choose the next move by."""
@@ -140,7 +150,7 @@ def additions(task: Task, fit: Refined, overflow: bool) -> list[tuple[float, Poo
 
 def filled(task: Task, pool: Pool) -> Pool:
     """A feasible pool, grown greedily until no channel can use another pole."""
-    while task.room(pool)[0].any():
+    while np.count_nonzero(task.room(pool)[0]):
         fit = task.settle(pool)
         if fit.exact or not (options := additions(task, fit, overflow=False)):
             return fit.pool

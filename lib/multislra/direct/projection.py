@@ -5,6 +5,7 @@ section q changes by δq, then y - (δq / q) y obeys the new recurrence to first
 of the Jacobian is the fitted signal itself, passed once through that section's filter.
 """
 
+import numba
 import numpy as np
 
 from multislra.compiling import Array, check_interrupt, compiled
@@ -26,14 +27,23 @@ NEGLIGIBLE = 1e-14
 
 @compiled
 def workspace(pool: Pool, samples: int, copies: int) -> Array:
-    """Zeroed rows for ``copies`` times the largest channel's basis, and for scratch."""
+    """Rows for ``copies`` times the largest channel's basis, then scratch, and last a zero row."""
     largest = 0
     for i in range(pool.members.shape[1]):
         order = 0
         for k in range(pool.poles.size):
             order += pool.members[k, i] * (1 + (pool.poles[k].imag > 0))
         largest = max(largest, order)
-    return np.zeros((copies * largest + 4, samples))
+    count = copies * largest + 4
+    if count * samples < 1_000_000:
+        rows = np.empty((count, samples))
+    else:
+        # NumPy asks the system for large pages. Without them, page faults take a third of the time.
+        with numba.objmode(rows="float64[:, ::1]"):
+            rows = np.empty((count, samples))
+    for t in range(samples):
+        rows[-1, t] = 0.0
+    return rows
 
 
 @compiled
@@ -88,15 +98,17 @@ def sensitivities(own: Sections, adjoint: bool, source: Array, spare: Array, out
                 drive = out[last_rows[earlier]]
         first, second = out[row], out[row + 1] if section.freedom == 2 else spare
         backward = section.backward != adjoint
-        run_filter(section.mean, section.square, backward, 0.0, section.gain, drive, first, second)
+        run_filter(
+            section.centre, section.square, backward, 0.0, section.gain, drive, first, second
+        )
         scale = 2.0 * section.width / section.gain
         if section.freedom == 2:
             for t in range(source.size):
                 first[t] *= scale
-        elif section.order == 2:  # along the circle, where mean = cos θ and square = -sin² θ
+        elif section.order == 2:  # along the circle, where centre = cos θ and square = -sin² θ
             scale *= -np.sqrt(-section.square)
             for t in range(source.size):
-                first[t] = scale * (first[t] + section.mean * second[t])
+                first[t] = scale * (first[t] + section.centre * second[t])
         row += section.freedom
         last_rows[j] = row - 1
 

@@ -16,9 +16,9 @@ from multislra.direct.pool import Pool, clusters, growing, width
 from multislra.operators.filters import run_filter
 
 Sections = Any  # an array of SECTION records
-SECTION = np.dtype(
+FIELDS = np.dtype(
     [
-        ("mean", "f8"),  # the roots are mean ± sqrt(square): the poles, or if backward 1 / poles
+        ("centre", "f8"),  # the roots, poles or if backward 1 / poles, are centre ± √square
         ("square", "f8"),
         ("width", "f8"),
         ("gain", "f8"),  # keeps the filter's output about as large as its input
@@ -32,6 +32,7 @@ SECTION = np.dtype(
     ],
     align=True,
 )
+SECTION = np.dtype((np.record, FIELDS))
 
 
 @compiled
@@ -58,7 +59,7 @@ def form_sections(pool: Pool, samples: int, undamped: bool) -> Sections:
                     section.group = j
         section.backward = backward[k]
         root = 1.0 / poles[k] if section.backward else poles[k]
-        section.mean, section.square = root.real, -(root.imag**2)
+        section.centre, section.square = root.real, -(root.imag**2)
         section.order = 2 if poles[k].imag > 0 else 1
         section.width = section.gain = width(root, horizon)
         if section.order == 2:
@@ -74,7 +75,7 @@ def moved_roots(sections: Sections, first: int, step: Array) -> Poles:
     """The roots of the group that starts at section ``first``, after a step.
 
     The step feeds the states of the group's chain of filters back to its input, so they are
-    eigenvalues. The matrix is centred on the first mean, to keep the digits that differ.
+    eigenvalues. The matrix is centred on the first section, to keep the digits that differ.
     """
     leader, size = sections[first], 0
     for section in sections:
@@ -82,12 +83,12 @@ def moved_roots(sections: Sections, first: int, step: Array) -> Poles:
     matrix, row = np.zeros((size, size)), 0
     for section in sections:
         if section.group == leader.group:
-            matrix[row, row] = section.mean - leader.mean
+            matrix[row, row] = section.centre - leader.centre
             if row:
                 matrix[row, row - 1] = section.gain
             if section.order == 2:
                 matrix[row, row + 1], matrix[row + 1, row] = section.square, 1.0
-                matrix[row + 1, row + 1] = section.mean - leader.mean
+                matrix[row + 1, row + 1] = section.centre - leader.centre
                 scale = 2.0 * section.width / section.gain
                 matrix[0, row] += leader.gain * scale * step[section.offset]
             row += section.order
@@ -101,7 +102,7 @@ def moved_roots(sections: Sections, first: int, step: Array) -> Poles:
         with numba.objmode(roots="complex128[::1]"):  # Numba's own cannot leave the reals
             roots = np.linalg.eigvals(matrix).astype(np.complex128)
     for k in range(size):
-        roots[k] += leader.mean
+        roots[k] += leader.centre
         if leader.backward:  # 1 / conjugate keeps the sign of the imaginary part
             roots[k] = roots[k] / abs(roots[k]) ** 2 if abs(roots[k]) > 1e-100 else 1e100 + 0j
     return roots
@@ -163,7 +164,7 @@ def fill_basis(sections: Sections, cascade_free: bool, out: Array) -> int:
                     source = last_rows[earlier]
         start = 1.0 if source < 0 else 0.0
         run_filter(
-            section.mean,
+            section.centre,
             section.square,
             section.backward,
             start,

@@ -50,8 +50,8 @@ def separable_basis(own: Sections, flexible: bool, rows: Array) -> Indices:
         if starts[j + 1] - start > section.order:
             source, first = rows[start + section.order - 1], rows[start + section.order]
             second = rows[start + 3 if section.order == 2 else -2]
-            mean, square, backward = section.mean, section.square, section.backward
-            run_filter(mean, square, backward, 0.0, section.gain, source, first, second)
+            centre, square, backward = section.centre, section.square, section.backward
+            run_filter(centre, square, backward, 0.0, section.gain, source, first, second)
     return starts
 
 

@@ -1,0 +1,50 @@
+PYTHON ?= python3
+READY := .venv/.ready
+BIN := $(CURDIR)/.venv/bin
+export PATH := $(BIN):$(PATH)
+
+.PHONY: install repro quick test lint lab book benchmark pins
+
+install: $(READY)
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	test -x .venv/bin/python || $(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+# Every sweep, notebook and figure, current or not. Plain `dvc repro` reruns only what is stale.
+repro: $(READY)
+	.venv/bin/dvc repro --force
+
+# The same path from sweep to figures on a few instances, written to build/quick only.
+quick: $(READY)
+	.venv/bin/multislra experiment --params params.yaml --instances 4 --out build/quick --table-only
+	.venv/bin/papermill notebooks/08_paper_experiments.ipynb build/quick/08_paper_experiments.ipynb \
+		--cwd notebooks -p results_dir ../build/quick -p figure_dir ../build/quick/figures
+
+test: $(READY)
+	.venv/bin/pytest
+
+lint: $(READY)
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+
+lab: $(READY)
+	.venv/bin/jupyter lab notebooks/01_start_here.ipynb
+
+book: $(READY)
+	.venv/bin/python notebooks/tools/book.py
+
+benchmark: $(READY)
+	.venv/bin/python -m pip install --quiet --constraint constraints.txt --editable '.[benchmarks]'
+	.venv/bin/python benchmarks/compare.py
+	.venv/bin/python benchmarks/scaling.py
+
+# Pin the newest versions that pyproject.toml allows, by name and version only.
+pins:
+	$(PYTHON) -m venv --clear build/pins
+	build/pins/bin/python -m pip install --quiet '.[dev,benchmarks]'
+	build/pins/bin/python -m pip list --format freeze \
+		--exclude multislra --exclude pip --exclude setuptools > constraints.txt

@@ -1,0 +1,294 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # 9. Beyond the penalty method
+#
+# The hybrid method approaches the feasible set from outside, in thousands of small steps, and can
+# stop in a poor minimum. But we know what every feasible point looks like: a few poles, with
+# amplitudes. Why not search among those?
+#
+# That is `method="direct"`, the default of `fit`. It is not in the paper. This notebook shows why
+# it works, how it compares, what coupling the channels is worth, and where it still fails.
+
+# %% tags=["parameters"]
+seed = 0
+oversampled_length = 4000  # samples in the record with only a few cycles
+results_dir = "../results"
+figure_dir = None  # the pipeline sets this to save the figures
+
+# %%
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import yaml
+
+import multislra
+from support import beyond, course
+
+course.setup(figure_dir, results_dir)
+rng = np.random.default_rng(seed)
+
+# %% [markdown]
+# ## Why does the factored form work?
+#
+# Recall from [notebook 2](02_hankel_matrices.ipynb) that a signal has Hankel rank at most $r$ when
+# it obeys a recurrence of order $r$. The recurrence's coefficients, its **kernel**, form a
+# polynomial whose roots are the poles. The joint bound asks for one polynomial that serves all
+# channels.
+#
+# **Statement.** Signals meet the channel ranks $r_i$ and the joint rank $r$ exactly when there is a
+# **pool** of at most $r$ poles of which channel $i$ uses at most $r_i$. For two channels that use
+# all their rank, the kernels are products $c \, a_1$ and $c \, a_2$ with a common factor $c$ of
+# degree $r_1 + r_2 - r$.
+#
+# So take the poles as the unknowns. Any values that they take are feasible, and no penalty is
+# needed. Once they are given, the best amplitudes follow from linear least squares, so only the
+# poles have to be searched for. This is **variable projection**.
+
+# %%
+problem = multislra.paper_problem((2, 2, 2), seed=seed)
+t = np.arange(problem.y.shape[1])
+
+
+def best_signals(poles_by_channel):
+    root, fitted = np.sqrt(problem.weights), []
+    for y, poles in zip(problem.y, poles_by_channel, strict=True):
+        basis = np.asarray(poles) ** t[:, None]
+        fitted.append(basis @ np.linalg.lstsq(root[:, None] * basis, root * y)[0])
+    return np.real(fitted)
+
+
+def pair(angle):
+    return [np.exp(1j * angle), np.exp(-1j * angle)]
+
+
+def is_feasible(signals):
+    return multislra.violation(signals, problem.ranks, problem.joint_rank) < 1e-10
+
+
+for c, a1, a2 in rng.uniform(0, np.pi, (20, 3)):
+    assert is_feasible(best_signals([pair(c) + pair(a1), pair(c) + pair(a2)]))
+
+# Without a common factor the same check fails.
+assert not is_feasible(best_signals([pair(0.5) + pair(1.0), pair(1.5) + pair(2.0)]))
+
+# %% [markdown]
+# The constraints are gone, but the difficulty is not. Hold the channels' own poles at their true
+# values, and slide the shared pair round the unit circle.
+
+# %%
+loss = multislra.LeastSquares(problem.y, problem.weights)
+angles = np.linspace(0.01, np.pi - 0.01, 600)
+costs = np.array(
+    [loss.value(best_signals([[*pair(a), *own] for own in problem.private_poles])) for a in angles]
+)
+fit = multislra.fit(problem.y, problem.ranks, problem.joint_rank, weights=problem.weights)
+shared = fit.modes[fit.modes["channels"] == (0, 1)]
+course.show(beyond.landscape(angles, costs, np.angle(shared["pole"]), fit.cost), "landscape")
+
+dips = (costs[1:-1] < costs[:-2]) & (costs[1:-1] < costs[2:])
+assert dips.sum() > 5 and fit.cost <= costs.min()
+
+# %% [markdown]
+# The cost has one deep, narrow valley, about $2\pi / n$ wide for $n$ samples, in a plateau of
+# shallow local minima. The diamond is the direct solver's answer, a little below the curve because
+# it moves the other poles too. Descent alone would stop in the nearest dip, so the solver has three
+# parts:
+#
+# 1. **Start** inside the valley. Shifting a sum of exponentials by one sample multiplies each by
+#    its pole, so the poles are the eigenvalues of that shift on the column space of a large Hankel
+#    matrix. This estimate is called ESPRIT.
+# 2. **Descend** by Newton steps on the poles.
+# 3. **Search**, unless the fit is clear-cut: swap the least useful pole for the strongest in the
+#    residual, share or unshare one, descend again, and keep what helps. `effort` bounds this.
+#
+# ## Why poles, and not the kernel's coefficients?
+#
+# [Notebook 3](03_pseudo_projection.ipynb) already used variable projection, over the kernel. But
+# when a signal is sampled finely its poles crowd together near 1, and crowded roots are extremely
+# sensitive to a polynomial's coefficients. Take four tones with a few cycles each, store their
+# kernel in double precision, and ask how far the clean signal is from the nearest one that obeys
+# the stored kernel. It should be zero.
+
+# %%
+cycles, errors = np.array([3.0, 7.0, 12.0, 20.0]), {"kernel": [], "poles": []}
+lengths = np.geomspace(60, oversampled_length, 10).astype(int)
+for n in lengths:
+    poles = np.exp(2j * np.pi * np.append(cycles, -cycles) / n)
+    clean = (poles ** np.arange(n)[:, None]).sum(axis=1).real
+    by_kernel = multislra.kernel_cost(clean, multislra.kernel_from_poles(poles))[2]
+    by_poles = multislra.fit(clean, 8, fixed_poles=poles).signals
+    for form, signal in (("kernel", by_kernel), ("poles", by_poles)):
+        errors[form].append(np.linalg.norm(signal - clean) / np.linalg.norm(clean))
+course.show(beyond.conditioning(lengths, errors), "kernel_against_poles")
+
+assert max(errors["poles"]) < 1e-10
+assert errors["kernel"][0] < 1e-10 and not max(errors["kernel"]) < 1e-10
+
+# %% [markdown]
+# Sampling the same tones more finely costs the kernel form digit after digit, until it cannot
+# represent the signal at all. No care in the solver can help, since the damage is done in storing
+# the kernel. The pole form stays near rounding error.
+#
+# ## How does it compare with the paper's methods?
+#
+# The pipeline ran the direct solver on the very instances of
+# [notebook 8](08_paper_experiments.ipynb), with fixed and with fresh systems.
+
+# %%
+runs = pd.concat([course.table("experiment"), course.table("direct")])
+runs = runs[runs["method"] != "weighted-ap"].reset_index(drop=True)
+instance = ["orders", "system", "instance"]
+runs["excess"] = runs["cost"] / runs.groupby(instance)["cost"].transform("min") - 1
+course.show(beyond.cost_against_time(runs), "cost_against_time")
+
+# %% [markdown]
+# Each mark is one solve: its CPU time across, and upwards how far its cost is above the lowest that
+# any method reached on that instance. The best place is the bottom left. Marks near the top are
+# poor minima. The band in between is a hybrid in the right valley, stopped a little short of its
+# floor by the penalty stage's stopping rule.
+
+# %%
+cost, seconds = (
+    runs.pivot(index=instance, columns="method", values=v) for v in ("cost", "seconds")
+)
+hybrids = ["hb1", "hb2", "hb3"]
+no_worse = cost["direct"] <= (1 + 1e-6) * cost[hybrids].min(axis=1)
+assert no_worse.groupby("orders").mean().min() >= 0.95
+
+medians = seconds.groupby("orders").median()
+pd.DataFrame(
+    {
+        "instances": no_worse.groupby("orders").size(),
+        "no worse than the best hybrid": no_worse.groupby("orders").sum(),
+        "times faster than the fastest": (medians[hybrids].min(axis=1) / medians["direct"]).round(),
+    }
+).astype(int)
+
+# %% [markdown]
+# The last column compares median times. What the penalty method keeps is generality: it takes any
+# smooth loss, while variable projection needs least squares.
+#
+# ## What does the coupling buy?
+#
+# A joint fit costs more than separate ones, since it is more constrained. Its reward is accuracy.
+# Let a shared tone be strong in channel 0 and faint in channel 1, and ask how well we know that
+# pole of channel 1.
+#
+# There is a limit for any unbiased estimate. Let $J$ hold the derivatives of all the noise-free
+# samples with respect to all the unknowns, and let $\sigma$ be the standard deviation of the noise.
+# The **Cramér-Rao bound** says that the covariance of the estimates is at least
+# $\sigma^2 (J^\top J)^{-1}$. Coupling changes $J$: the shared pole has one pair of columns, which
+# reaches into both channels, instead of a pair for each.
+
+# %%
+setting = yaml.safe_load(Path("../params.yaml").read_text())["coupling"]
+
+
+def pole_bound(amplitudes, joint):
+    """The least root-mean-square error of the shared pole in channel 1, at unit noise."""
+    t = np.arange(setting["samples"])
+    shared, *own = np.exp(1j * np.outer(setting["angles"], t))
+    in_channel = np.eye(2)[:, :, None]
+    pole = [amplitudes[i] * t * shared * in_channel[i] for i in (1, 0)]
+    columns = [sum(pole)] if joint else pole
+    columns += [wave * in_channel[i] for i in (0, 1) for wave in (shared, own[i], t * own[i])]
+    jacobian = np.array([part.ravel() for c in columns for part in (c.real, c.imag)]).T
+    return np.sqrt(np.trace(np.linalg.inv(jacobian.T @ jacobian)[:2, :2]))
+
+
+bound = {name: pole_bound(setting["amplitudes"], name == "joint") for name in ("joint", "separate")}
+draws = course.table("coupling")
+error = draws.pivot_table("pole_error", "noise", "fit", lambda e: np.sqrt(np.mean(e**2)))
+course.show(beyond.pole_errors(error, bound), "pole_error")
+
+# %% [markdown]
+# Marks are root-mean-square errors over many draws of the noise, and lines are the bounds. At low
+# noise both fits sit on their bound, so no unbiased method could do better, and the joint bound is
+# several times lower: the faint channel borrows the strong one's precision.
+#
+# The bound assumes that the estimate is in the right valley. Beyond some noise level it no longer
+# is, because a chance pattern in the noise fits better than the faint tone. The error then leaps
+# away from the line, and the check fails.
+
+
+# %%
+def attains_bound(name, noise):
+    return bool(0.8 < error.loc[noise, name] / (noise * bound[name]) < 1.25)
+
+
+assert all(attains_bound(name, error.index.min()) for name in bound)
+assert not any(attains_bound(name, error.index.max()) for name in bound)
+print(f"coupling divides the bound by {bound['separate'] / bound['joint']:.1f}")
+for name in bound:
+    last = max(noise for noise in error.index if attains_bound(name, noise))
+    print(f"the {name} fit attains its bound up to noise {last}")
+
+# %% [markdown]
+# ## Where does the direct solver still fail?
+#
+# The leap above is a failure of least squares itself: a better solver would not cure it. But the
+# search has failures of its own, because it is bounded and the problem has many minima. It is
+# weakest where many choices of poles are about equally good. The extreme case is pure noise, so we
+# fit that at three efforts and count how often each reaches the lowest of the three costs.
+
+# %%
+efforts, found = [0, 1, 5], []
+for y in rng.standard_normal((30, 2, 40)):
+    found.append([multislra.fit(y, 4, 6, effort=effort).cost for effort in efforts])
+excess = np.array(found) / np.min(found, axis=1, keepdims=True) - 1
+course.show(beyond.effort(efforts, excess), "effort")
+
+reached = (excess < 1e-6).mean(axis=0)
+assert reached[0] < reached[1] < 1
+
+# %% [markdown]
+# Each mark is one data set, at the height by which its cost exceeds the lowest found. The default,
+# effort 1, does much better than no search, and still misses. Nor is effort 5 known to be right: it
+# only sets the standard here. `converged` means a *local* minimum.
+#
+# Real problems resemble this one when the ranks are too high, when they are too low for data as
+# rich as those of [notebook 10](10_co2_and_el_nino.ipynb), or when many channels have nearly equal
+# poles. There, raise `effort` and see whether the cost moves.
+#
+# ## Exercises
+#
+# **1.** If the shared tone is equally strong in both channels, by what factor should coupling lower
+# the bound?
+#
+# <details><summary>Answer</summary>
+#
+# Twice the data on the pole halves its variance, so about $\sqrt 2$.
+#
+# ```python
+# factor = pole_bound([1, 1], False) / pole_bound([1, 1], True)
+# assert abs(factor - np.sqrt(2)) < 0.05
+# ```
+#
+# </details>
+#
+# **2.** A straight line has a double pole at 1. What goes wrong with the basis in `best_signals`?
+# Does `fit` have the same trouble?
+#
+# <details><summary>Answer</summary>
+#
+# The two columns $z^t$ coincide, and the ramp is lost. For close poles $z_1$ and $z_2$ the solver
+# uses $z_1^t$ and $(z_2^t - z_1^t) / (z_2 - z_1)$, which span the same space and tend to $z^t$ and
+# $t z^{t-1}$.
+#
+# ```python
+# assert np.linalg.matrix_rank(np.ones(2) ** t[:, None]) == 1
+# assert np.allclose(multislra.fit(3 + 0.5 * t, 2).signals, 3 + 0.5 * t)
+# ```
+#
+# </details>
+
+# %%
+course.check_answers("09_beyond_the_penalty_method", globals())

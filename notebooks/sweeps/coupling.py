@@ -1,0 +1,39 @@
+"""How well a shared frequency is found in a weak channel, with and without the joint constraint."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+import multislra
+from multislra.experiments.runner import run_sweep
+
+
+def solve_level(
+    noise: float,
+    seed: int,
+    draws: int,
+    samples: int,
+    angles: list[float],
+    amplitudes: list[float],
+) -> list[dict[str, Any]]:
+    """A row per fit, with the error of channel 1's pole nearest to the shared one.
+
+    ``angles`` are those of the shared tone and of each channel's own, which have amplitude 1;
+    ``amplitudes`` are those of the shared tone in the two channels.
+    """
+    shared, *own = np.cos(np.outer(angles, np.arange(samples)))
+    clean, rows = np.outer(amplitudes, shared) + own, []
+    for draw in range(draws):
+        y = clean + noise * np.random.default_rng([seed, draw]).standard_normal(clean.shape)
+        for name, joint_rank in (("joint", 6), ("separate", None)):
+            error = np.abs(multislra.fit(y, 4, joint_rank).poles[1] - np.exp(1j * angles[0])).min()
+            rows.append({"fit": name, "pole_error": float(f"{error:.5g}")})
+    return rows
+
+
+if __name__ == "__main__":
+    settings = yaml.safe_load(Path("params.yaml").read_text())["coupling"]
+    tasks = [{"noise": level} for level in settings.pop("noise")]
+    run_sweep(solve_level, [task | settings for task in tasks], "results/coupling.csv")
