@@ -164,9 +164,9 @@ everyone = ["ap", "weighted-ap", *hybrids]
 course.show(plots.plot_costs(table, "fixed", everyone), "objective_weighted_ap")
 
 # %% [markdown]
-# The same picture, with weighted AP as plus signs. They fall into two groups: on the floor among the
-# hybrids, or far above even plain AP. The next cell keeps the instances where weighted AP's result
-# is not poor, and gives each method's median excess over the best of the five, in per cent.
+# The same picture, with weighted AP as plus signs. They fall into two groups: on the floor among
+# the hybrids, or high up in a wrong valley. The next cell keeps the instances where weighted AP's
+# result is not poor, and gives each method's median excess over the best of the five, in per cent.
 
 # %%
 cost = solved.pivot(index=["system", "orders", "instance"], columns="method", values="cost")
@@ -178,11 +178,11 @@ print(f"weighted AP is not poor on {len(sound)} of the {len(cost)} instances in 
 excess.round(2).to_frame("median excess (%)").T
 
 # %% [markdown]
-# So on those instances AP's whole deficit was the norm. With the right one it ties with the hybrids,
-# in a few rounds instead of thousands of iterations. What the penalty stage adds is a chance to
-# leave a wrong valley, where AP stays for good.
+# So on those instances AP's whole deficit was the norm. With the right one it ties with the
+# hybrids, in a few rounds instead of thousands of iterations. But they are the instances that suit
+# it: on the others it starts in a wrong valley, and stays there.
 #
-# Why so many wrong valleys? Every projection starts from the paper's first kernel, the smallest
+# Why so many wrong valleys? The first projection starts from the paper's kernel, the smallest
 # singular vector of a noisy Hankel matrix, which is a crude estimate. Give weighted AP the start of
 # [notebook 9](09_beyond_the_penalty_method.ipynb) instead, and count its poor results again.
 

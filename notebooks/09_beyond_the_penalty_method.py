@@ -99,8 +99,10 @@ assert dips.sum() > 5 and fit.cost <= costs.min()
 # %% [markdown]
 # The cost has one deep, narrow valley, about $2\pi / n$ wide for $n$ samples, in a plateau of
 # shallow local minima. The diamond is the direct solver's answer, a little below the curve because
-# it moves the other poles too. Descent alone would stop in the nearest dip, so the solver has three
-# parts:
+# it moves the other poles too. The second valley, at $\pi$ minus the true angle, comes from the
+# weights: they favour every second sample, and on those alone the two angles look the same.
+#
+# Descent alone would stop in the nearest dip, so the solver has three parts:
 #
 # 1. **Start** inside the valley. Shifting a sum of exponentials by one sample multiplies each by
 #    its pole, so the poles are the eigenvalues of that shift on the column space of a large Hankel
@@ -167,13 +169,14 @@ medians = seconds.groupby("orders").median()
 pd.DataFrame(
     {
         "instances": no_worse.groupby("orders").size(),
-        "no worse than the best hybrid": no_worse.groupby("orders").sum(),
-        "times faster than the fastest": (medians[hybrids].min(axis=1) / medians["direct"]).round(),
+        "no worse than any hybrid": no_worse.groupby("orders").sum(),
+        "times faster": (medians[hybrids].min(axis=1) / medians["direct"]).round(),
     }
 ).astype(int)
 
 # %% [markdown]
-# The last column compares median times. What the penalty method keeps is generality: it takes any
+# The last column divides the median time of the fastest hybrid by that of the direct solver.
+# What the penalty method keeps is generality: it takes any
 # smooth loss, while variable projection needs least squares.
 #
 # ## What does the coupling buy?
@@ -240,9 +243,9 @@ for name in bound:
 # fit that at three efforts and count how often each reaches the lowest of the three costs.
 
 # %%
-efforts, found = [0, 1, 5], []
-for y in rng.standard_normal((30, 2, 40)):
-    found.append([multislra.fit(y, 4, 6, effort=effort).cost for effort in efforts])
+efforts, found = [0, 1, 4], []
+for y in rng.standard_normal((20, 3, 60)):
+    found.append([multislra.fit(y, 6, 10, effort=effort).cost for effort in efforts])
 excess = np.array(found) / np.min(found, axis=1, keepdims=True) - 1
 course.show(beyond.effort(efforts, excess), "effort")
 
@@ -251,7 +254,7 @@ assert reached[0] < reached[1] < 1
 
 # %% [markdown]
 # Each mark is one data set, at the height by which its cost exceeds the lowest found. The default,
-# effort 1, does much better than no search, and still misses. Nor is effort 5 known to be right: it
+# effort 1, does much better than no search, and still misses. Nor is effort 4 known to be right: it
 # only sets the standard here. `converged` means a *local* minimum.
 #
 # Real problems resemble this one when the ranks are too high, when they are too low for data as

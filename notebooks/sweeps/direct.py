@@ -1,5 +1,6 @@
 """The direct solver on the very instances of the paper's experiment."""
 
+import statistics
 import time
 from typing import Any
 
@@ -9,12 +10,13 @@ from multislra.experiments.runner import run_sweep
 
 
 def solve_instance(**labels: Any) -> list[dict[str, Any]]:
-    """One row. The second of two identical solves is timed, which leaves out compilation."""
-    problem = draw(**labels)
-    for _ in range(2):
+    """One row. A solve is too short to time alone, so the time is the median of five."""
+    problem, times = draw(**labels), []
+    for _ in range(5):
         started = time.thread_time()
         fit = multislra.fit(problem.y, problem.ranks, problem.joint_rank, weights=problem.weights)
-        seconds = round(time.thread_time() - started, 6)
+        times.append(time.thread_time() - started)
+    seconds = round(statistics.median(times), 6)
     return [{"method": "direct", "cost": fit.cost, "converged": fit.converged, "seconds": seconds}]
 
 
