@@ -35,9 +35,9 @@ course.setup(figure_dir)
 #
 # A **pole** is a complex number $z$, and its signal is the sequence of powers
 # $1, z, z^2, \dots$ The angle of $z$ sets how fast the signal turns, and its modulus sets
-# whether it dies away ($|z|<1$), lasts ($|z|=1$) or grows. A real signal that oscillates needs $z$
-# together with its conjugate $\bar z$. So **a sinusoid takes two poles**, while a constant offset
-# ($z=1$) or a plain decay takes one. A real pole or a conjugate pair is called a **mode**.
+# whether it dies away ($|z| \lt 1$), lasts ($|z|=1$) or grows. A real signal that oscillates needs
+# $z$ together with its conjugate $\bar z$. So **a sinusoid takes two poles**, while a constant
+# offset ($z=1$) or a plain decay takes one. A real pole or a conjugate pair is called a **mode**.
 
 # %%
 course.show(start.pole_gallery([0.85, np.exp(0.5j), 0.93 * np.exp(1.6j)]), "poles_and_signals")
@@ -69,7 +69,7 @@ course.show(start.fit_and_poles(problem, fit), "shared_poles")
 # by $2\pi$, and `frequency_error` is its standard error.
 
 # %%
-fit.modes[["frequency", "frequency_error", "channels"]].round(4)
+fit.modes[["frequency", "frequency_error", "channels"]].round(5)
 
 # %% [markdown]
 # Throughout the course a claim is followed by a cell that asserts it. Here we claim that the shared
@@ -130,7 +130,7 @@ print("chosen: ranks", chosen.ranks, "and joint rank", chosen.joint_rank)
 # | [4. Prox-regularity](04_prox_regularity.ipynb) | What shape is the set of such signals? |
 # | [5. The conjecture](05_conjecture.ipynb) | Does a best fit use all of its rank? |
 # | [6. The penalty method](06_penalty_method.ipynb) | How are several bounds met at once? |
-# | [7. Alternating projections](07_alternating_projections.ipynb) | How fast does the end come? |
+# | [7. Alternating projections](07_alternating_projections.ipynb) | How fast do they converge? |
 # | [8. The paper's experiments](08_paper_experiments.ipynb) | Which of its claims reproduce? |
 # | [9. Beyond the penalty method](09_beyond_the_penalty_method.ipynb) | Why not fit the poles? |
 # | [10. CO2 and El Niño](10_co2_and_el_nino.ipynb) | What happens on real data? |

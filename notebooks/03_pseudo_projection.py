@@ -135,8 +135,9 @@ course.show(draw.landscape(angles, moduli, costs, on_circle, end_poles, end_cost
 # $\frac12 \lVert x \rVert^2$, the cost of the zero signal.
 #
 # We started a descent at every angle on the dotted line. White dots mark where they ended, and
-# orange dots give the final cost of each. Most fall into a well, though not always the deeper one.
-# The high orange dots are descents that left the picture, for poor minima with two real poles.
+# orange dots give the final cost of each, at the angle where it began. Most fall into a well,
+# though not always the deeper one. The high orange dots are descents that left the picture, for
+# poor minima with two real poles.
 #
 # A dip in the blue curve need not be a trap, since descent may leave the circle. But both wells
 # are true **local minima**: $\Psi$ rises in every direction that we try on the sphere.
@@ -451,9 +452,9 @@ print(f"largest ‖y - x‖ - ‖u - x‖ from the reference's kernel: {np.max(o
 
 # %% [markdown]
 # Each mark is one reference, and the shaded side of the diagonal is where the result is worse than
-# it. The marks line up in rows, one for each local minimum. On the left none is on the shaded side.
-# On the right, the red crosses are descents that found a poor minimum although a better point was
-# already known.
+# it. The marks line up in rows, one for each local minimum that was reached. On the left none is on
+# the shaded side. On the right, the red crosses are descents that found a poor minimum although a
+# better point was already known.
 #
 # Together the two theorems give a recipe, **Remark 4.5**: start from the reference's kernel,
 # descend until the gradient vanishes, and check that the rank is $r$. The result is a

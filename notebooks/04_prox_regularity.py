@@ -99,7 +99,7 @@ assert not any(comes_back(step / 2 * np.ones(3), step) for step in (0.5, 0.05, 0
 print("Near (1, 1, 1) a step of 0.5 always comes back. Near the apex even 0.005 does not.")
 
 # %% [markdown]
-# *Try next:* find the longest step that comes back to $(1,1,1)$, and compare it with the picture.
+# **Try next:** find the longest step that comes back to $(1,1,1)$, and compare it with the picture.
 #
 # ## Which directions are at a right angle to the set?
 #
@@ -111,7 +111,8 @@ print("Near (1, 1, 1) a step of 0.5 always comes back. Near the apex even 0.005 
 # Start with matrices. Near a matrix $X$ that has $r+1$ rows and rank $r$, the matrices of rank $r$
 # form a smooth surface. To first order you may add anything that shares the column space of $X$, or
 # its row space. A normal $W$ is orthogonal to both kinds of change, so $W=R^\top w$, where $R$ is
-# the kernel and $w$ is a row with $Xw^\top=0$. The adjoint carries these back to signals.
+# the kernel and $w$ is a row with $Xw^\top=0$ (the $v^\top$ of notebook 3). The adjoint carries
+# these back to signals.
 #
 # **The normal space.** If $y$ has full rank and $X=L(y)$, then
 #
@@ -206,7 +207,7 @@ print(f"<W, X> = {np.sum(W * X):.0f}")
 # %% [markdown]
 # The theorem is unharmed, since its proof uses only that a normal has rank at most one.
 #
-# *Try next:* pass `tangents` to `largest_cosine`. What should the cosine tend to?
+# **Try next:** pass `tangents` to `largest_cosine`. What should the cosine tend to?
 #
 # ## Can the Hankel structure spoil a smooth surface?
 #
@@ -265,10 +266,10 @@ assert kappa(centre) > 1e-3 and kappa(centre, rows=rank + 2) < 1e-12
 print(f"kappa is {kappa(centre):.3f} with {rank + 1} rows, and below 1e-12 with {rank + 2}")
 
 # %% [markdown]
-# A failed qualification does not create a corner. It means only that this description of the set
+# A failed qualification need not create a corner. It means only that this description of the set
 # cannot rule one out.
 #
-# *Try next:* move the modulus from 0.9 to 0.99. How long must the record be to feel the floor?
+# **Try next:** move the modulus from 0.9 to 0.99. How long must the record be to feel the floor?
 #
 # ## How sharply does the set bend?
 #
@@ -298,9 +299,11 @@ print(f"kappa is {kappa(centre):.3f} with {rank + 1} rows, and below 1e-12 with 
 # gives one. Write $\mu(y)$ for the $r$-th singular value of $L(y)$, its distance from losing rank.
 #
 # **Proof.** Let $y$ have full rank, let $X=L(y)$, and let $v=L^\ast(W)$ be a unit normal, so that
-# $\lVert W\rVert\le1/\kappa(y)$. Adding $\mu(y)\,W/\lVert W\rVert$ to $X$ adds one singular value,
-# no larger than those already there. By the Eckart–Young theorem $X$ is a nearest matrix of rank at
-# most $r$ to this sum, so $X'=L(y')$ is no nearer, for any $y'$ in $\Omega$. Expanding the squares,
+# $\lVert W\rVert\le1/\kappa(y)$. Adding $\mu(y)\,W/\lVert W\rVert$ to $X$ adds the one singular
+# value $\mu(y)$ and keeps the others, as $W$ has rank one and is orthogonal to the rows and columns
+# of $X$. The new value is the smallest. By the Eckart–Young theorem $X$ is a nearest matrix of rank
+# at most $r$ to this sum, so $X'=L(y')$ is no nearer, for any $y'$ in $\Omega$. Expanding the
+# squares,
 #
 # $$
 # \langle v,y'-y\rangle = \langle W,X'-X\rangle
@@ -359,7 +362,7 @@ course.show(figure, "defining_inequality")
 # proved bound, at the worst of the sampled points. A sample can miss the direction of sharpest
 # bending, so the lower curve is only evidence: it is the bound that rules out a surprise.
 #
-# *Try next:* raise `samples`. Which of the two curves feels the fall in $\kappa$?
+# **Try next:** raise `samples`. Which of the two curves feels the fall in $\kappa$?
 #
 # ## What happens at a rank-deficient point?
 #
@@ -387,17 +390,19 @@ course.show(regularity.against_radius(radii, curves), "rank_deficient")
 # $y=y^\circ$ for a normal $v$, then small $c$ of both signs show that $v$ is orthogonal to all
 # these additions. They span every signal (a Vandermonde matrix is invertible), so $v=0$.
 #
-# But there is a normal other than zero. Almost every signal is infeasible, so take infeasible
-# signals that tend to $y^\circ$. Each differs from its nearest feasible point by a normal there.
-# Scale these normals to length one, and a subsequence tends to a unit normal at $y^\circ$.
-# $\square$
+# But there is a normal other than zero. Since $n\ge2r+1$, almost every signal is infeasible, so
+# take infeasible signals that tend to $y^\circ$. Each differs from its nearest feasible point by a
+# normal there, and those points tend to $y^\circ$ as well. Scale these normals to length one, and a
+# subsequence tends to a unit normal $v$ at $y^\circ$. By the first part the inequality fails for
+# $v$ and its positive multiples, whatever $\epsilon$ and $\sigma$ are. So Definition 2.1 fails for
+# $v^\circ=v$, and for $v^\circ=0$ too. $\square$
 #
 # The constraint qualification is not to blame: normal matrices still have rank at most one here.
 # The corner is already there in the set of low-rank matrices. So the hypothesis of full rank cannot
 # be weakened, and it matters whether a projection can land on one of these corners. That is the
 # question of [notebook 5](05_conjecture.ipynb).
 #
-# *Try next:* allow two spare poles instead of one. Does the slope change?
+# **Try next:** allow two spare poles instead of one. Does the slope change?
 #
 # ## Exercises
 #

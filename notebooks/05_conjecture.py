@@ -15,8 +15,8 @@
 # descent sure to be a pseudo-projection ([notebook 3](03_pseudo_projection.ipynb)), and only there
 # is the feasible set free of corners ([notebook 4](04_prox_regularity.ipynb)). The paper
 # conjectures that a best fit wastes no pole, and proves it when one pole is allowed. We test that
-# case, prove the rest, and then ask what a solver does, which is a different question. Each heading
-# says whether it offers **proof** or **evidence**.
+# case, prove the rest, and then ask what a solver does, which is a different question. The headings
+# keep **proof** and **evidence** apart.
 #
 # **Recap.** A series $y$ has $n$ samples, $t=0,\dots,n-1$. Its Hankel matrix $H_{s+1}(y)$ has $s+1$
 # rows, with $y_{i+j}$ in row $i$ and column $j$. We call $y$ **feasible** if this matrix has rank
@@ -181,7 +181,7 @@ for k in (2, 4, 6, 8):
 # A little further down this list the gain is lost in rounding error. Full rank is a statement
 # about exact arithmetic, and it comes with no useful margin.
 #
-# *Try next:* add a target of your own to `families`. Can you get its margin below all of these?
+# **Try next:** add a target of your own to `families`. Can you get its margin below all of these?
 #
 # ## Proof for any number of poles
 #
@@ -225,9 +225,10 @@ for k in (2, 4, 6, 8):
 #
 # **Proof.** A rank-deficient $y_R$ has at least a plane of kernels $R'$. Each admits $y_R$, so
 # $\Psi(R')\le\Psi(R)$, and near $R$ this must be an equality. Then $y_R$ is the best series for
-# $R'$ too, so the residual is a combination of shifted copies of $R'$. Read as a polynomial, the
-# residual is a multiple of that of $R'$. But up to scale, a non-zero polynomial has only finitely
-# many divisors. $\square$
+# $R'$ too, so the residual is orthogonal to every series with that kernel, which makes it a
+# combination of shifted copies of $R'$. Read as a polynomial, the residual is thus divisible by
+# that of $R'$, for infinitely many $R'$ of which no two are proportional. Up to scale, a non-zero
+# polynomial has only finitely many divisors, so the residual is zero. $\square$
 #
 # ## The escape step at work
 #
@@ -236,8 +237,8 @@ for k in (2, 4, 6, 8):
 #
 # This is needed, because descent can stop where there is no minimum. Here is such a trap, for
 # $s=3$. The target is a sinusoid with kernel polynomial $1-z+z^2$, plus a blip that holds the
-# coefficients of $(1-z+z^2)^2$. No small change of the sinusoid fits any of that blip. The third
-# pole is parked at $z=0$, where it sees only the first sample.
+# coefficients of $(1-z+z^2)^2$. To first order, no change of the sinusoid fits any of that blip.
+# The third pole is parked at $z=0$, where it sees only the first sample.
 
 # %%
 sinusoid, blip = 2 * np.cos(np.pi * t / 3), np.zeros(samples)
@@ -265,7 +266,7 @@ course.show(conjecture.escape(target, stuck, moved, angles, gains(target - stuck
 # %% [markdown]
 # On the left, the stuck fit is the bare sinusoid, and the escape adds an alternating exponential
 # that takes up part of the blip. On the right is the gain for each choice of the extra pole. The
-# spare pole sits on a plain, where a gradient sees nothing, and the escape jumps to the peak.
+# spare pole sits on a plateau, where a gradient sees nothing, and the escape jumps to the peak.
 #
 # So "local minimiser" cannot be weakened to "stationary point of $\Psi$". Nor can the step do
 # without a spare pole: repeat it here, from full rank, and it leaves the feasible set.
@@ -286,7 +287,7 @@ assert step.escapes == 1 and step.full_rank and step.cost < cost(spike, 0)
 print(f"escapes: {step.escapes}; the cost falls from {cost(spike, 0):.3f} to {step.cost:.3f}")
 
 # %% [markdown]
-# *Try next:* continue with `pseudo_project(target, 3, moved)`. How much more does descent gain?
+# **Try next:** continue with `pseudo_project(target, 3, moved)`. How much more does descent gain?
 #
 # ## Evidence for up to six poles: a multistart probe
 #
@@ -294,10 +295,11 @@ print(f"escapes: {step.escapes}; the cost falls from {cost(spike, 0):.3f} to {st
 # runs end. That cannot prove the theorem. It could expose a mistake in it, and it shows something
 # on which the theorem is silent: how often descent stops at a rank-deficient point.
 #
-# The probe must be able to fail. A solver that escapes from such points would end at full rank even
-# if it met them all the time. So a run counts as **trapped** if it escaped even once, or if its
-# margin, which we compute ourselves, is below the threshold. And the best run for a target is
-# chosen only among those that never escaped, which are plain descents.
+# The probe must be able to fail. The solver keeps an escape only if it lowers the cost, so a
+# rank-deficient minimiser would hold it, and the run would end with a margin, which we compute
+# ourselves, below the threshold. But the end of a run hides the stops on its way. So a run counts
+# as **trapped** if it ends like that or if it escaped even once. Those that never escaped are
+# **plain** descents.
 #
 # There are three kinds of target: noise; a signal with one pole too few, plus a little noise, which
 # tempts the fit to leave a pole idle; and a spike. The first start is the paper's, the last left
@@ -349,16 +351,17 @@ course.show(conjecture.probe(runs, best, threshold), "multistart")
 # For the two noisy kinds, nothing escapes and nothing comes near the threshold. The spikes are
 # different, and runs do get trapped. A spike's Hankel matrix has equal singular values, so the
 # paper's start is an arbitrary choice, and here it fits nothing at all. A random start can also
-# stall, on a plain like the one above. But the best plain run has full rank for every target, as
-# the conjecture says of the true optimum.
+# stall, on a plateau like the one above. But no trap is a minimiser: an escape lowers the cost from
+# each, and every run ends at full rank, as the theorem requires.
 
 # %%
 noisy, spikes = runs[runs["target"] != "spike"], runs[runs["target"] == "spike"]
 assert len(best) == len(kinds) * largest_rank * targets and not best["trapped"].any()
 assert not noisy["trapped"].any() and spikes["escapes"].any()
+assert (runs["margin"] > threshold).all()  # no rank-deficient point held any run
 assert runs["converged"].mean() > 0.99
 
-print(f"best plain runs that are rank-deficient: {best['trapped'].sum()} of {len(best)}")
+print(f"runs that end rank-deficient: {(runs['margin'] <= threshold).sum()} of {len(runs)}")
 print(
     f"noisy targets: {len(noisy)} runs, {noisy['escapes'].sum()} escapes,",
     f"{noisy['trapped'].sum()} trapped",
@@ -381,7 +384,7 @@ print("With a target of rank s - 1, the best run is rank-deficient for every s t
 # **Shown by example:** a stationary point of $\Psi$ can be. **Only observed:** on noisy targets,
 # descent did not stop at one.
 #
-# *Try next:* lower the noise in `kinds` from 0.01. The margins follow it down. Which assertion
+# **Try next:** lower the noise in `kinds` from 0.01. The margins follow it down. Which assertion
 # fails first, and has the theorem failed or only the threshold?
 #
 # ## Exercises

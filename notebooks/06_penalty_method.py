@@ -14,12 +14,12 @@
 # to charge for them instead, then to raise the price in stages. This notebook builds that method
 # from one step upwards, and ends by measuring how nearly feasible its answers are.
 #
-# **Recap.** A signal $y$ has $N$ channels of $n$ samples. The Hankel matrix $H_m(y_i)$ of channel
-# $i$ has $m$ rows, each the one above moved on by a sample. Channel $i$ has at most $r_i$ poles
-# when $L_i(y) = H_{r_i+1}(y_i)$ has rank at most $r_i$; the signals that meet all these bounds form
-# the set $\Omega_1$. The channels have at most $r$ poles between them when $L(y)$, their matrices
-# $H_{r+1}(y_i)$ side by side, has rank at most $r$; that set is $\Omega_2$. A signal in both is
-# **feasible**. Among those we minimise a **loss** $f$, by default
+# **Recap.** A signal $y$ has $N$ channels of $n$ samples. The Hankel matrix $H_m(y^{(i)})$ of
+# channel $i$ has $m$ rows, each the one above moved on by a sample. Channel $i$ has at most $r_i$
+# poles when $L_i(y) = H_{r_i+1}(y^{(i)})$ has rank at most $r_i$; the signals that meet all these
+# bounds form the set $\Omega_1$. The channels have at most $r$ poles between them when $L(y)$,
+# their matrices $H_{r+1}(y^{(i)})$ side by side, has rank at most $r$; that set is $\Omega_2$. A
+# signal in both is **feasible**. Among those we minimise a **loss** $f$, by default
 # $f(y) = \frac12 \sum w\,(y - \bar y)^2$ over all samples, with data $\bar y$ and weights $w$.
 
 # %% tags=["parameters"]
@@ -76,7 +76,8 @@ loss = LeastSquares(data, problem.weights)
 # less the tangent is a smooth **model** that *lies above $F_\lambda$ and touches it at the present
 # point*. Whatever lowers the model lowers $F_\lambda$.
 #
-# To see it, take the three samples $y = (1, s, 1)$ with rank bound 1, and vary only $s$.
+# To see it, take the three samples $y = (1, s, 1)$ with rank bound 1 and the loss
+# $f = \frac12 (s - 0.3)^2$, and vary only $s$.
 
 # %%
 line, here = np.linspace(-1.6, 1.6, 321), 0.4
@@ -145,8 +146,8 @@ assert not lies_above_and_touches(h - affine(matrices[present]))
 #    $\tau = 2$ and return to 3.
 #
 # $$
-# F_\lambda(u) \le \max \lbrace F_\lambda(y^l), \dots, F_\lambda(y^{l-M}) \rbrace
-# - \frac{c}{2} \lVert u - y^l \rVert^2, \qquad c = 10^{-4}.
+# F_\lambda(u) \le \max \lbrace F_\lambda(y^l), \dots, F_\lambda(y^{l-M}) \rbrace -
+# \frac{c}{2} \lVert u - y^l \rVert^2, \qquad c = 10^{-4}.
 # $$
 #
 # Call the maximum the **ceiling**. With **memory** $M = 0$ the objective must fall at every step.
@@ -238,7 +239,7 @@ assert total["later_backtracks"] + total["rises"] < total["iterations"] / 10_000
 # %% [markdown]
 # The guess is cautious. It measures the curvature of $h$, while $F_\lambda = h - g$ curves less,
 # and a gradient step descends as long as $L$ is above *half* the curvature along it. Only the
-# arbitrary first guess needs correcting.
+# arbitrary first guess needs correcting, and the memory forgives the rare rise.
 #
 # To watch the search at work we must make it guess badly. Lower $L_{\max}$ to `low_cap`, far below
 # the curvature of $h$, so that every first try is too long.
@@ -268,8 +269,7 @@ course.show(draw.line_search(shown), "line_search")
 # iterations takes several tries.
 #
 # We assert that each run passes the test with its own memory, and that the last would not pass
-# with none. Then we drop the search and accept every guess:
-# the iteration blows up.
+# with none. Then we drop the search and accept every guess: the iteration blows up.
 
 
 # %%
@@ -291,7 +291,9 @@ assert reckless[-1] > 1e6 * reckless[0] and not agrees(reckless, bold)
 #
 # ## Does it always stop?
 #
-# Could the search backtrack for ever, or the steps shrink to nothing far from a solution?
+# Could the search backtrack for ever, or the steps shrink to nothing far from a solution? Two terms
+# first. A **level set** holds the $y$ with $f(y)$ at most some number. A gradient is **Lipschitz**
+# with constant $L_h$ if it changes by at most $L_h$ times the distance moved.
 #
 # **Theorem 3.1.** Let $f$ be non-negative with bounded level sets, and let $\nabla h$ be Lipschitz
 # with constant $L_h$. Then any $L \ge L_h + c$ passes the test, so the search ends, and the
@@ -380,8 +382,8 @@ course.show(draw.variants(runs, violations, good.cost), "three_variants")
 # Left: the loss *rises* from stage to stage, because the early iterates fit the noise by breaking
 # the bounds. Middle: the violation falls slowly with the penalty, and then by many orders of
 # magnitude in post-processing ("end"). Right: the price of a small penalty. $L_h$ grows like
-# $1/\lambda$ and the steps shrink to match, so variants 1 and 3 take several times more iterations
-# at each stage. Variant 2 is near its answer early and has little left to do.
+# $1/\lambda$ and the steps shrink to match, so variants 1 and 3 take more iterations at each stage
+# than at the one before. Variant 2 is near its answer early and has little left to do.
 #
 # We assert that every variant ends feasible, and that none would without post-processing. The
 # table gives the final loss, and the last stage's residual as a multiple of its tolerance.
@@ -467,8 +469,8 @@ for name, signals in {"unspoiled data": data, **fits}.items():
 # \mathrm{dist}(A_j(y), C_j) \le \sqrt{2 \lambda f(y^{\rm feas})}.
 # $$
 #
-# The proof is one line. Step 1 starts no higher than $y^{\rm feas}$, where the penalty vanishes,
-# and the run ends no higher than it starts, so
+# The proof is one line. Step 1 of Algorithm 3.2 starts no higher than $y^{\rm feas}$, where the
+# penalty vanishes, and the run ends no higher than it starts, so
 #
 # $$
 # f(y) + \frac{1}{2\lambda} \mathrm{dist}^2(A_j(y), C_j) \le F_\lambda(y)
@@ -476,8 +478,8 @@ for name, signals in {"unspoiled data": data, **fits}.items():
 # $$
 #
 # Now discard $f(y) \ge 0$. How much does that line give away? The sweep `sweeps/error_bound.py`
-# solves random problems by all three variants, once with $y^{\rm feas} = 0$ and once with the
-# direct solver's fit, and records every distance of every stage.
+# solves random problems by all three variants, once with $y^{\rm feas} = 0$ (`origin` in the table
+# below) and once with the direct solver's fit (`fit`), and records every distance of every stage.
 
 # %%
 sweep["bound"] = np.sqrt(2 * sweep["penalty"] * sweep["feasible_loss"])
@@ -487,12 +489,12 @@ for name, count in sweep.groupby("orders")["instance"].nunique().items():
 course.show(draw.error_bound(sweep), "error_bound")
 
 # %% [markdown]
-# Each dot is one distance, and each band is the range of the bound over the instances. The zero
-# signal has a large loss, so its bound (red) is far above the good fit's (blue). Yet the red and
-# the blue dots lie at much the same heights: a better $y^{\rm feas}$ mostly improves the bound, not
-# the answer. The exceptions are the few high red dots, from runs caught in a poor local minimum,
-# which Step 1 escapes when it has a good point to fall back on. We assert the theorem for every
-# dot, and for this notebook's own runs.
+# Each dot is one distance, the black line joins their medians, and each band is the range of the
+# bound over the instances. The zero signal has a large loss, so its bound (red) is far above the
+# good fit's (blue). Yet the red and the blue dots lie at much the same heights: a better
+# $y^{\rm feas}$ mostly improves the bound, not the answer. The exceptions are the few high red
+# dots, from runs caught in a poor local minimum, which Step 1 escapes when it has a good point to
+# fall back on. We assert the theorem for every dot, and for this notebook's own runs.
 
 
 # %%
@@ -518,12 +520,13 @@ summary.round(1)
 
 # %% [markdown]
 # The slopes are medians, of log distance against $\log \lambda$; the bound's is $1/2$. At first the
-# distances can fall more slowly than that, and in variant 1 hardly at all: once each channel
-# obeys its own bound the joint matrix is so nearly singular that the penalty is not yet felt.
-# By the last stages variant 1 has picked up about the bound's slope, and the others are close to
-# slope 1. That is the natural limit: at a minimiser the penalty's pull, which is proportional to
-# $\mathrm{dist}/\lambda$, balances that of the loss, which tends to a constant. So the theorem is a
-# safe guarantee and a poor forecast. Exercise 2 recovers most of what it gives away.
+# distances of variants 2 and 3 fall a little faster than that, and those of variant 1 hardly at
+# all: once each channel obeys its own bound the joint matrix is so nearly singular that the penalty
+# is not yet felt. By the last stages variant 1 has picked up about the bound's slope, and the
+# others are close to slope 1. That is the natural limit: at a minimiser the penalty's pull, which
+# is proportional to $\mathrm{dist}/\lambda$, balances that of the loss, which tends to a constant.
+# So the theorem is a safe guarantee and a poor forecast. Exercise 2 recovers most of what it gives
+# away.
 #
 # Is $f \ge 0$ needed? Subtract a constant from the loss, so that it is barely positive at
 # $y^{\rm feas}$. The gradients stay the same, the bound shrinks, and the check fails.

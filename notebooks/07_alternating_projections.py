@@ -77,8 +77,8 @@ course.show(draw.toys(direction, paths, toy_gaps), "crossing_and_touching")
 #
 # A sequence converges **R-linearly** if its distance to the limit is at most $C q^k$, for a
 # constant $C$ and a **rate** $q \lt 1$: every further digit costs about the same number of rounds.
-# No finite run can prove that, but it can show the opposite. Our check is that the second half of
-# a run gains at least half as many digits as the first.
+# No finite run can prove or refute that, but it can show whether the pace slackens. Our check is
+# that the second half of a run gains at least half as many digits as the first.
 
 
 # %%
@@ -178,11 +178,13 @@ assert np.isclose(c_bar, 1, rtol=1e-10)
 # Neither grows with $n$. No direction is normal to both sets only if $T_1$ and $T_2$ together span
 # all $Nn$ dimensions, and they are far too thin for that.
 #
-# Would a shorter record help? We can count exactly. Changing the amplitude of a pole $\zeta$ moves
-# a channel along $(\zeta^t)_t$, and changing the pole moves it along $(t \zeta^{t-1})_t$, where $t$
-# numbers the samples. Between them, the two sets let channel $i$ change the amplitude of all $r$
-# poles, and move the $r_i$ that it uses. Those are $r + r_i$ independent directions, and whatever
-# is perpendicular to them is normal to both sets:
+# Would a shorter record help? We can count exactly. Changing the amplitude of a pole $\zeta$ (the
+# letter $z$ is taken) moves a channel along $(\zeta^t)_t$, and changing the pole moves it along
+# $(t \zeta^{t-1})_t$, where $t$ numbers the samples. Between them, the two sets let channel $i$
+# change the amplitude of all $r$ poles, and move the $r_i$ that it uses. (A move of a pole in
+# $\Omega_2$ is a sum of such moves, one for each channel that uses it.) For distinct poles these
+# $r + r_i$ directions are independent, or span all $n$ samples if $n$ is smaller. Whatever is
+# perpendicular to them is normal to both sets:
 #
 # $$
 # \dim (N_1 \cap N_2) = \sum_i \max(n - r - r_i,\, 0).
@@ -207,7 +209,9 @@ course.show(draw.common_normals(lengths, measured, counted, 2 * joint_rank + 1),
 # region. Indeed $n \ge 2r + 1 \gt r + r_i$ makes every term of the sum positive. So **the
 # hypothesis fails at every regular point of every problem that the paper admits**, whatever the
 # data. The theorem is true, but there it has nothing to apply to. (We counted with distinct poles.
-# Exercise 1 builds a common normal without that assumption.)
+# Exercise 1 builds a common normal without that assumption. The theorem also admits points where a
+# channel leaves some of its rank unused; there $\Omega_1$ has a corner, and this count does not
+# apply.)
 
 # %%
 assert (T1.shape[1], T2.shape[1]) == (2 * sum(ranks), joint_rank * (1 + len(ranks)))
@@ -253,8 +257,10 @@ assert flattens(limit) and not flattens(0 * limit)
 # What hurt the circle was a shared *tangent* that leads out of the intersection. Sets are said to
 # meet **cleanly** if there is none: $T_1 \cap T_2$ is just the tangent space of
 # $\Omega_1 \cap \Omega_2$. A regular feasible point is given by $r$ poles and $\sum_i r_i$
-# amplitudes, so we should find exactly $r + \sum_i r_i$ shared tangents. The next principal angle,
-# the smallest that is not zero, is the **Friedrichs angle** $\theta$.
+# amplitudes, so we should find exactly $r + \sum_i r_i$ shared tangents. For distinct poles the
+# count above proves it: $T_1$ and $T_2$ together span $Nr + \sum_i r_i$ dimensions, which is
+# $r + \sum_i r_i$ fewer than $\dim T_1 + \dim T_2$. The next principal angle, the smallest that is
+# not zero, is the **Friedrichs angle** $\theta$.
 #
 # To first order, a round applies to the error the orthogonal projectors onto $T_1$ and $T_2$. Their
 # product leaves shared directions alone, which only shifts the limit, and multiplies each of the
@@ -294,8 +300,8 @@ print(
 # ## Does the prediction hold in general?
 #
 # The sweep `sweeps/alternating_rate.py` repeats all this from the noisy data of many random
-# systems, some with three channels. The prediction needs a regular limit, so first we count the
-# runs that have none.
+# systems, some with three channels. Their **orders** list the poles of each channel alone and then
+# the shared ones. The prediction needs a regular limit, so first we count the runs that have none.
 
 # %%
 sweep = course.table("alternating_rate")
@@ -339,7 +345,7 @@ summary.round(2).convert_dtypes()
 # Now drop the other hypothesis, that the joint rank is full. Three channels hold one exponential
 # each, with poles $1$, $1 - d$ and $1 - 3d$, and we allow only two poles in all. As the spacing $d$
 # shrinks, the data approach three constant channels: a feasible point, but of joint rank 1. If the
-# theorem's conclusion held there, one rate $q \lt 1$ would serve every start nearby.
+# theorem's proof applied there, one rate $q \lt 1$ would serve every start nearby.
 
 # %%
 slow_gaps, report = {}, {}
@@ -353,10 +359,11 @@ for d in spacings:
 course.show(draw.slowdown(slow_gaps), "slow_near_lower_rank")
 
 # %% [markdown]
-# The nearer the start is to being feasible, the *longer* it takes. Two close poles, with amplitudes
-# chosen for each channel, can imitate any pole near them to first order. So $\Omega_2$ almost
-# contains the directions in which $\Omega_1$ moves the three poles apart, and the sets almost
-# touch. Each run is still linear in the end, at its Friedrichs rate, but that rate tends to 1.
+# Each line is the gap of one run. The nearer the start is to being feasible, the *longer* it takes.
+# Two close poles, with amplitudes chosen for each channel, can imitate any pole near them to first
+# order. So $\Omega_2$ almost contains the directions in which $\Omega_1$ moves the three poles
+# apart, and the sets almost touch. Each run is still linear in the end, at its Friedrichs rate, but
+# that rate tends to 1.
 
 # %%
 slow_rates = pd.DataFrame(report).T.rename_axis("spacing d")

@@ -52,14 +52,15 @@ def verdict(claim, system="fixed"):
 # Two channels of $n$ samples are sums of sinusoids. The **orders** $(n_1, n_2, n_c)$ count the
 # poles of the first channel alone, of the second alone, and of both. So the channel ranks are
 # $n_1 + n_c$ and $n_2 + n_c$, and the joint rank is $n_1 + n_2 + n_c$. Given noisy data $\bar y$,
-# each method looks for signals $y$ within those ranks that make the **objective**
+# each method looks for signals $y$ within those ranks that minimise the **objective**, or **cost**,
 #
 # $$
-# f(y) = \tfrac12 \sum_{i,t} w_t \, (y_i(t) - \bar y_i(t))^2
+# f(y) = \tfrac12 \sum_{i,t} w_t \, \left( y^{(i)}_t - \bar y^{(i)}_t \right)^2
 # $$
 #
-# small. The weights $w_t$ alternate between 1 and 10, and the noise at sample $t$ has standard
-# deviation $\sigma / \sqrt{w_t}$. The methods are:
+# where $y^{(i)}_t$ is sample $t$ of channel $i$. The weights $w_t$ alternate between 1 and 10, and
+# at noise level $\sigma$ the noise of sample $t$ has standard deviation $\sigma / \sqrt{w_t}$. The
+# methods are:
 #
 # - **AP**, alternating pseudo-projections from the data
 #   ([notebook 7](07_alternating_projections.ipynb)).
@@ -67,10 +68,10 @@ def verdict(claim, system="fixed"):
 #   which penalises the joint bound, the channel bounds, or all of them, and then runs AP as
 #   **post-processing**.
 #
-# An **instance** is one draw of the noise. The paper uses one **fixed** system for each order
-# triple. It does not say which, or how it was drawn, so ours cannot be the same: our poles have
-# uniformly random angles on the unit circle, and our amplitudes are standard normal. Expect the
-# same kind of result, not the same numbers.
+# A **system** is a choice of poles and amplitudes, and an **instance** is one draw of the noise.
+# The paper uses one **fixed** system for each order triple. It does not say which, or how it was
+# drawn, so ours cannot be the same: our poles have uniformly random angles on the unit circle, and
+# our amplitudes are standard normal. Expect the same kind of result, not the same numbers.
 
 # %%
 solved = table.dropna(subset="method")
@@ -80,9 +81,9 @@ print("solves that did not converge:", (~solved["converged"].astype(bool)).sum()
 table.groupby(["system", "orders"], sort=False)["instance"].nunique().to_frame("instances")
 
 # %% [markdown]
-# One system carries all the instances of a triple, so it matters how hard it happens to be. Tones
-# less than a **Fourier bin**, $2\pi / n$, apart are hard to tell from one. We took the systems that
-# the first seed gave; this is how close their closest tones are.
+# One system carries all the instances of a triple, so it matters how hard it happens to be.
+# Sinusoids whose angles are less than a **Fourier bin**, $2\pi / n$, apart are hard to tell from
+# one. We took the systems that the first seed gave; this is how close their closest poles are.
 
 # %%
 fixed = solved[solved["system"] == "fixed"]
@@ -165,8 +166,9 @@ course.show(plots.plot_costs(table, "fixed", everyone), "objective_weighted_ap")
 
 # %% [markdown]
 # The same picture, with weighted AP as plus signs. They fall into two groups: on the floor among
-# the hybrids, or high up in a wrong valley. The next cell keeps the instances where weighted AP's
-# result is not poor, and gives each method's median excess over the best of the five, in per cent.
+# the hybrids, or high up in a wrong valley of the objective, that is, a poor local minimum. The
+# next cell keeps the instances where weighted AP's result is not poor, and gives each method's
+# median excess over the best of the five, in per cent.
 
 # %%
 cost = solved.pivot(index=["system", "orders", "instance"], columns="method", values="cost")
@@ -204,8 +206,8 @@ poor.loc[row["orders"]].sum().to_frame(f"poor results for orders {row['orders']}
 # ## Does post-processing cut the violation?
 #
 # The **violation** of a rank bound is the smallest singular value of its Hankel matrix divided by
-# the largest, and that of a result is the worst over its three bounds. The penalty stage stops at a
-# positive penalty parameter and so leaves some violation behind.
+# the largest, and that of a result is the worst over its three bounds. The penalty stages stop at a
+# positive penalty parameter and so leave some violation behind.
 
 # %%
 course.show(plots.plot_violations(table, "fixed"), "violation_fixed")
@@ -232,7 +234,7 @@ verdict("HB_2 is fastest")
 # HB_2 be the fastest on more than half of the instances.
 #
 # Time belongs to an implementation as much as to a method, so it helps to split it into the number
-# of iterations of vNPG_major, the penalty stage's solver, and the price of one.
+# of iterations of vNPG_major, which solves each penalty stage, and the price of one.
 
 # %%
 runs = fixed[fixed["method"].isin(hybrids)]
@@ -241,7 +243,8 @@ runs.groupby(["orders", "method"])[["iterations", "microseconds_each"]].median()
 
 # %% [markdown]
 # An iteration of HB_3 makes no pseudo-projection, so it is the cheapest, but it needs the most of
-# them. The slower one's pseudo-projection, the worse HB_1 and HB_2 look beside it.
+# them. With a slower implementation of the pseudo-projection, HB_1 and HB_2 would look worse beside
+# it.
 #
 # ## Do the projections have full rank?
 #
@@ -324,5 +327,5 @@ course.check_answers("08_paper_experiments", globals())
 # %%
 failed = verdicts[verdicts["verdict"] == "fails"]
 for (claim, system), rows in failed.groupby(["claim", "system"], sort=False):
-    print(f"Not reproduced: '{claim}' with {system} systems of orders", ", ".join(rows["orders"]))
+    print(f"Fails: '{claim}' with {system} systems of orders", ", ".join(rows["orders"]))
 verdicts.set_index(["system", "orders", "claim"])

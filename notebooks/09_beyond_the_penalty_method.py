@@ -45,8 +45,8 @@ rng = np.random.default_rng(seed)
 #
 # **Statement.** Signals meet the channel ranks $r_i$ and the joint rank $r$ exactly when there is a
 # **pool** of at most $r$ poles of which channel $i$ uses at most $r_i$. For two channels that use
-# all their rank, the kernels are products $c \, a_1$ and $c \, a_2$ with a common factor $c$ of
-# degree $r_1 + r_2 - r$.
+# all their rank, the kernels are products $c \, a_0$ and $c \, a_1$ with a common factor $c$ of
+# degree $r_0 + r_1 - r$.
 #
 # So take the poles as the unknowns. Any values that they take are feasible, and no penalty is
 # needed. Once they are given, the best amplitudes follow from linear least squares, so only the
@@ -73,8 +73,8 @@ def is_feasible(signals):
     return multislra.violation(signals, problem.ranks, problem.joint_rank) < 1e-10
 
 
-for c, a1, a2 in rng.uniform(0, np.pi, (20, 3)):
-    assert is_feasible(best_signals([pair(c) + pair(a1), pair(c) + pair(a2)]))
+for c, a0, a1 in rng.uniform(0, np.pi, (20, 3)):
+    assert is_feasible(best_signals([pair(c) + pair(a0), pair(c) + pair(a1)]))
 
 # Without a common factor the same check fails.
 assert not is_feasible(best_signals([pair(0.5) + pair(1.0), pair(1.5) + pair(2.0)]))
@@ -115,9 +115,9 @@ assert dips.sum() > 5 and fit.cost <= costs.min()
 #
 # [Notebook 3](03_pseudo_projection.ipynb) already used variable projection, over the kernel. But
 # when a signal is sampled finely its poles crowd together near 1, and crowded roots are extremely
-# sensitive to a polynomial's coefficients. Take four tones with a few cycles each, store their
-# kernel in double precision, and ask how far the clean signal is from the nearest one that obeys
-# the stored kernel. It should be zero.
+# sensitive to a polynomial's coefficients. Take four **tones** (sinusoids) with a few cycles each,
+# store their kernel in double precision, and ask how far the clean signal is from the nearest one
+# that obeys the stored kernel. It should be zero.
 
 # %%
 cycles, errors = np.array([3.0, 7.0, 12.0, 20.0]), {"kernel": [], "poles": []}
@@ -153,9 +153,10 @@ course.show(beyond.cost_against_time(runs), "cost_against_time")
 
 # %% [markdown]
 # Each mark is one solve: its CPU time across, and upwards how far its cost is above the lowest that
-# any method reached on that instance. The best place is the bottom left. Marks near the top are
-# poor minima. The band in between is a hybrid in the right valley, stopped a little short of its
-# floor by the penalty stage's stopping rule.
+# any method reached on that instance. The best place is the bottom left, and an excess below
+# $10^{-7}$ is drawn at that level. Marks near the top are poor minima. The band in between is a
+# hybrid in the right valley, stopped a little short of its floor by the stopping rule of its
+# stages.
 
 # %%
 cost, seconds = (
@@ -176,14 +177,14 @@ pd.DataFrame(
 
 # %% [markdown]
 # The last column divides the median time of the fastest hybrid by that of the direct solver.
-# What the penalty method keeps is generality: it takes any
-# smooth loss, while variable projection needs least squares.
+# What the penalty method keeps is generality: it takes any smooth loss, while variable projection
+# needs least squares.
 #
 # ## What does the coupling buy?
 #
-# A joint fit costs more than separate ones, since it is more constrained. Its reward is accuracy.
-# Let a shared tone be strong in channel 0 and faint in channel 1, and ask how well we know that
-# pole of channel 1.
+# A joint fit has a higher cost than separate ones, since it is more constrained. Its reward is
+# accuracy. Let a shared tone be strong in channel 0 and faint in channel 1, and ask how well we
+# know that pole of channel 1.
 #
 # There is a limit for any unbiased estimate. Let $J$ hold the derivatives of all the noise-free
 # samples with respect to all the unknowns, and let $\sigma$ be the standard deviation of the noise.
@@ -240,7 +241,7 @@ for name in bound:
 # The leap above is a failure of least squares itself: a better solver would not cure it. But the
 # search has failures of its own, because it is bounded and the problem has many minima. It is
 # weakest where many choices of poles are about equally good. The extreme case is pure noise, so we
-# fit that at three efforts and count how often each reaches the lowest of the three costs.
+# fit that at three efforts and compare each with the lowest of the three costs.
 
 # %%
 efforts, found = [0, 1, 4], []
@@ -254,8 +255,9 @@ assert reached[0] < reached[1] < 1
 
 # %% [markdown]
 # Each mark is one data set, at the height by which its cost exceeds the lowest found. The default,
-# effort 1, does much better than no search, and still misses. Nor is effort 4 known to be right: it
-# only sets the standard here. `converged` means a *local* minimum.
+# effort 1, does much better than no search, and still misses. So does effort 4 now and then, where
+# a lower effort happens on a better minimum, and the lowest of the three need not be the global
+# one. `converged` means a *local* minimum.
 #
 # Real problems resemble this one when the ranks are too high, when they are too low for data as
 # rich as those of [notebook 10](10_co2_and_el_nino.ipynb), or when many channels have nearly equal

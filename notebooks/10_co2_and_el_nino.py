@@ -9,10 +9,10 @@
 # %% [markdown]
 # # 10. CO2 and El Niño
 #
-# So far we made the data ourselves, so the model was true and the noise was white. Here neither
-# holds. We take 36 years of two monthly series, carbon dioxide in the air over Hawaii and the
-# temperature of the sea off Peru, and ask what a few poles can say about them, and what they
-# cannot.
+# So far we made the data ourselves, so the model was true and the noise was **white**, each sample
+# of it independent of the rest. Here neither holds. We take 36 years of two monthly series, carbon
+# dioxide in the air over Hawaii and the temperature of the sea off Peru, and ask what a few poles
+# can say about them, and what they cannot.
 #
 # A recap: a **channel** is one series, and a **pole** $z$ adds a multiple of $z^t$ to it, where
 # $t$ counts samples. A sinusoid takes two poles, an offset or an exponential one; either is a
@@ -70,10 +70,10 @@ noise_left.round(1)
 
 # %% [markdown]
 # The plot shows how far each candidate's criterion lies above the best, for each channel alone
-# (left) and then for the joint rank (right). With a true model and white noise the left curves
-# would reach zero and climb again. These are lowest in the last two ranks tried (a sinusoid needs
-# both), which `at_limit` reports. The criterion takes whatever is not white noise for more modes,
-# and weather never runs out of them.
+# (left) and then for the joint rank (right), where a tie goes to the lower rank. With a true model
+# and white noise the left curves would reach zero and climb again. These are lowest in the last two
+# ranks tried (a sinusoid needs both), which `at_limit` reports. The criterion takes whatever is not
+# white noise for more modes, and weather never runs out of them.
 #
 # So we must choose, and the table helps. It gives the standard deviation of what each rank leaves
 # unexplained. The sea has one large drop, at rank 3: an offset and the year. The CO2 has drops at
@@ -261,11 +261,10 @@ assert pooled.loc["co2", "fit"] < pooled.loc["co2", "criterion's ranks"]
 pooled.T.round(1)
 
 # %% [markdown]
-# Each point is one forecast, and the table pools them. The fit beats
-# the seasonal-naive forecast in both channels, though not at every date. For the CO2 that win is
-# only the trend: the baseline with drift does about as well as we do. For the sea,
-# the fit wins by averaging the seasons of many years, where the baseline repeats last year's
-# weather. It foresees no El Niño.
+# Each point is one forecast, and the table pools them. The fit beats the seasonal-naive forecast in
+# both channels, though not at every date. For the CO2 that win is only the trend: the baseline with
+# drift does about as well as we do. For the sea, the fit wins by averaging the seasons of many
+# years, where the baseline repeats last year's weather. It foresees no El Niño.
 #
 # The criterion's ranks fit the past better, yet forecast worse overall, above all for the CO2.
 # Their extra modes describe wiggles that do not come back, and one that grows can ruin a forecast:
@@ -281,8 +280,8 @@ pooled.T.round(1)
 #
 # Its methods end with alternating projections (notebook 7). These keep two signals, one that meets
 # the channels' bounds and one that meets the joint bound, and the distance between the two is the
-# **gap**. We stop them after one, two and three rounds. As published they use no weights, so we
-# first divide each channel by its noise level.
+# **gap** (unrelated to the gaps in the data above). We stop them after one, two and three rounds.
+# As published they use no weights, so we first divide each channel by its noise level.
 
 
 # %%

@@ -108,13 +108,14 @@ course.show(fit.plot(), "fit")
 # %% [markdown]
 # A mode adds $A e^{-\alpha t} \cos(2\pi f t + \varphi)$ to each channel that has it, where $t$ is
 # the time since the first sample. The first table gives its frequency $f$ and decay rate $\alpha$
-# (negative for growth), the second its amplitude $A$ and phase $\varphi$. A damping ratio near 0 is
-# a lasting oscillation; at 1 or −1 there is none. Do not quote a flagged mode before reading its
-# note.
+# (negative for growth), the second its amplitude $A$ and phase $\varphi$. The damping ratio is
+# $\alpha / \sqrt{\alpha^2 + (2\pi f)^2}$: near 0 it means a lasting oscillation; at 1 or −1 there
+# is none. Do not quote a flagged mode before reading its note.
 #
 # The figure shows the data and the fit, then the spectrum of the **residuals** (data less fit) and
 # the poles. A peak in that spectrum is a mode that the fit has missed. Poles inside the circle
-# decay, and nested markers are a shared pole.
+# decay, and nested markers are a shared pole. Slow modes crowd near 1 and can look nested, so go by
+# the `channels` column.
 #
 # One claim holds for every file, whether or not the model suits it. The amplitudes solve a
 # least-squares problem, so in each channel the weighted residuals are orthogonal to the fit.
@@ -181,8 +182,8 @@ else:
 # %% [markdown]
 # The table gives root-mean-square errors over the hidden samples, in each channel's units. The
 # figure shows the forecast through the shaded stretch, for up to four channels. If it loses to a
-# baseline, the modes describe this stretch of record rather than the system behind it: lower the
-# ranks and run again.
+# baseline, as it does for the CO2 of the default data, the modes describe this stretch of record
+# rather than the system behind it: lower the ranks and run again.
 #
 # To keep the results, `fit.modes` and `fit.signals` are DataFrames, and
 # [`multislra fit FILE --out DIR`](../docs/command-line.md) writes both with the plots.
