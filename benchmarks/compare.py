@@ -50,7 +50,7 @@ def measure(solve: Callable[..., Array], instance: Instance) -> tuple[bool, floa
 def compare(family: str, instances: list[Instance]) -> None:
     """Print one family's table."""
     print(
-        f"\n{family}\n{'method':15}{'solved':>8}{'excess %':>10}{'median ms':>12}{'/ direct':>10}"
+        f"\n{family}\n{'method':15}{'solved':>8}{'excess %':>12}{'median ms':>12}{'/ direct':>10}"
     )
     costs, medians = {}, {}
     for name, (solve, longest) in SOLVERS.items():
@@ -59,7 +59,7 @@ def compare(family: str, instances: list[Instance]) -> None:
             medians[name] = np.median(seconds)
             tally, ratio = f"{solved.sum():.0f}/{len(solved)}", medians[name] / medians["direct"]
             excess = 100 * np.nanmedian(costs[name] / [i.attainable for i in instances] - 1)
-            print(f"{name:15}{tally:>8}{excess:z10.2f}{1e3 * medians[name]:12.2f}{ratio:10.1f}")
+            print(f"{name:15}{tally:>8}{excess:z12.2f}{1e3 * medians[name]:12.2f}{ratio:10.1f}")
     if family.startswith("paper"):
         best = np.min([costs[name] for name in HYBRIDS], axis=0)
         print("direct no worse than the best hybrid:", np.sum(costs["direct"] <= best * (1 + 1e-6)))

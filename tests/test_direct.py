@@ -132,6 +132,15 @@ def test_a_long_record_with_a_trend_and_slow_and_fast_tones(samples):
     assert dense.is_feasible(result.signals, (6,), 6)
 
 
+def test_a_faint_parabola_is_not_traded_for_a_pole_that_fits_noise():
+    t = np.arange(1000)
+    basis = np.column_stack([t**0, t / 1000, (t / 1000) ** 2, np.cos(t), np.sin(t)])
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        y = basis @ (rng.standard_normal(5) * [10, 10, 1, 1, 1]) + 0.05 * rng.standard_normal(1000)
+        assert fit(y, 5).cost <= 0.5 * np.sum((dense.weighted_fit(basis, y, t**0) - y) ** 2)
+
+
 @pytest.mark.parametrize(("unit", "weight"), [(1e-150, 1e150), (1e-9, 1.0), (1e150, 1e-200)])
 def test_units_change_nothing(unit, weight):
     p = multislra.paper_problem((2, 6, 4), seed=2)
@@ -206,6 +215,12 @@ def test_exact_data_under_wild_weights_end_cleanly():
         result = fit(np.ones(130), 8, weights=weights)
         assert result.converged
         assert_allclose(result.signals, 1, atol=1e-6)
+
+
+def test_more_effort_is_never_worse_than_the_default():
+    for y in np.random.default_rng(0).standard_normal((8, 3, 40)):
+        costs = [fit(y, 5, 8, effort=effort).cost for effort in (0, 1, 2)]
+        assert costs[2] <= costs[1] * (1 + 1e-9) and costs[1] <= costs[0] * (1 + 1e-9)
 
 
 def test_a_fit_repeats_exactly_and_without_coupling_equals_separate_fits():

@@ -108,6 +108,9 @@ def test_an_ill_conditioned_kernel_is_reported_and_a_cold_start_still_fits():
     assert not cold.well_conditioned and np.abs(cold.signals - clean).max() < 0.005
     with pytest.warns(ConvergenceWarning):
         warm = pseudo_project(x, 8, clean)
+    with pytest.warns(ConvergenceWarning, match="ill-conditioned"):
+        few = multislra.Settings(max_alternations=2)
+        assert not multislra.fit(x, 8, method="ap", start="subspace", settings=few).converged
     assert not warm.converged and warm.cost <= 0.5 * np.sum((clean - x) ** 2) * (1 + 1e-12)
 
 

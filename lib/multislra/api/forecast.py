@@ -13,6 +13,8 @@ RUNAWAY = 100
 
 def _first_rows(matrix: Poles, powers: Array) -> Poles:
     """The first row of matrix ** power for each power >= 0, one binary digit at a time."""
+    if len(matrix) == 1:
+        return np.exp(np.log(matrix) * powers[:, None])
     rows = np.zeros((powers.size, len(matrix)), complex)
     rows[:, 0] = 1
     fraction, whole = np.modf(powers)

@@ -17,6 +17,7 @@ from multislra.operators.windows import annihilator
 from multislra.sets.constraints import require_feasible
 from multislra.sets.kernel_form import evaluate, new_point
 from multislra.sets.projection import (
+    CONDITION_LIMIT,
     MAX_STEPS,
     TOLERANCE,
     project,
@@ -24,9 +25,6 @@ from multislra.sets.projection import (
     spread_of,
     squared_distance,
 )
-
-# Past this, rounding the kernel moves the signals by more than about a millionth of their size.
-CONDITION_LIMIT = 1e9
 
 
 @dataclass(slots=True)
@@ -114,7 +112,7 @@ def pseudo_project(
     --------
     >>> step = pseudo_project([1.0, 2.1, 3.9, 8.0], 1)
     >>> step.signals.round(2), step.full_rank
-    (array([0.99, 1.99, 3.98, 7.98]), True)
+    (array([1.  , 2.  , 4.  , 7.98]), True)
     """
     target = checks.signals(x, "x")
     checks.moderate(target, "x")

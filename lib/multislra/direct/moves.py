@@ -66,21 +66,32 @@ def merge_costs(pool: Pool, worth: Array, samples: int) -> Array:
     for k in range(count):
         for j in range(k):
             first, second = 0.0, 0.0
-            possible = (pool.poles[j].imag > 0) == (pool.poles[k].imag > 0)
+            pair = j if pool.poles[j].imag > 0 else k
+            alike = (pool.poles[j].imag > 0) == (pool.poles[k].imag > 0)
+            possible = alike or not pool.fixed[pair]
             for i in range(channels):
                 first, second = first + worth[j, i], second + worth[k, i]
                 possible &= not (pool.members[j, i] and pool.members[k, i])
             if possible and not (pool.fixed[j] and pool.fixed[k]):
                 square = separation(pool.poles[j], pool.poles[k], samples) ** 2
                 # The weaker pole moves, and loses the part of its signal that no longer aligns.
-                costs[j, k] = min(first, second) * square / (square + 16.0)
+                moving = min(first, second) if alike else first if pair == j else second
+                costs[j, k] = moving * square / (square + 16.0)
     return costs
 
 
 def merged(task: Task, pool: Pool, worth: Array, j: int, k: int) -> Pool:
-    """The pool with entries j and k made one, which the channels of both use."""
-    weak, strong = sorted((j, k), key=lambda entry: worth[entry].sum())
+    """The pool with entries j and k made one, which the channels of both use.
+
+    When a pair meets a real pole, it becomes that pole and one other real one.
+    """
     poles, members = pool.poles.copy(), pool.members.copy()
+    real, pair = sorted((j, k), key=lambda entry: poles[entry].imag)
+    if poles[pair].imag and not poles[real].imag:
+        members[real] |= members[pair]
+        poles[pair] = np.copysign(abs(poles[pair]), poles[pair].real)
+        return Pool(poles, members, pool.fixed)
+    weak, strong = sorted((j, k), key=lambda entry: worth[entry].sum())
     if separation(poles[weak], poles[strong], task.samples) < 4 and worth[weak].sum() > 0:
         share = worth[weak].sum() / (worth[weak].sum() + worth[strong].sum())
         poles[strong] += share * (poles[weak] - poles[strong])
@@ -92,7 +103,7 @@ def merged(task: Task, pool: Pool, worth: Array, j: int, k: int) -> Pool:
 
 
 def shrinkings(task: Task, pool: Pool, limit: float = np.inf) -> Iterator[Pool]:
-    """Pools with one entry fewer, by merging or dropping, cheapest first and below ``limit``."""
+    """Pools with fewer poles, by merging or dropping, cheapest first and below ``limit``."""
     worth = losses(task.data, pool, False)
     costs = merge_costs(pool, worth, task.samples)
     np.fill_diagonal(costs, worth.sum(axis=1))
@@ -159,15 +170,22 @@ def filled(task: Task, pool: Pool) -> Pool:
 
 
 def splittings(task: Task, pool: Pool, near: Array) -> Iterator[Pool]:
-    """Pools in which one pole has become two, for the entries with the smallest ``near``."""
-    room = task.room(pool)[0]
-    takers = pool.members & (room >= orders(pool)[:, None])
-    for k in islice((k for k in np.argsort(near) if takers[k].any()), task.breadth - 1):
+    """Pools in which a pole has gained a close twin, for the entries with the smallest ``near``.
+
+    The residual never peaks there, as the fit has already taken all that it can. A pair that
+    hugs the real axis, as in a trend, may also gain a single real pole.
+    """
+    room, twins = task.room(pool)[0], []
+    for k in np.argsort(near):
         pole = pool.poles[k]
-        shift = np.exp(width(pole, task.samples) * (1j if pole.imag else -1.0) / 2)
         if pole.imag or not task.data.undamped:
-            twin = pole * shift
-            yield added(pool, complex(twin.real, abs(twin.imag)), takers[k])
+            twin = pole * np.exp(width(pole, task.samples) * (1j if pole.imag else -1.0) / 2)
+            twins.append((complex(twin.real, abs(twin.imag)), k))
+        if pole.imag and separation(pole, pole.conjugate(), task.samples) < 2 * np.pi:
+            twins.append((complex(np.sign(pole.real) if task.data.undamped else pole.real), k))
+    options = ((twin, pool.members[k] & (room > (twin.imag > 0))) for twin, k in twins)
+    for twin, takers in islice((pair for pair in options if pair[1].any()), task.breadth - 1):
+        yield added(pool, twin, takers)
 
 
 def replacements(

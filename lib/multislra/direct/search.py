@@ -27,9 +27,11 @@ def trial_budget(task: Task) -> int:
 
 def improvements(task: Task, fit: Refined, trials: Iterator[int]) -> Iterator[Refined]:
     """Ever better fits, each one move from the last, until no move helps or ``trials`` run out."""
+    # A trial within three noise variances of the lead is seen through: it may be on a plateau.
+    slack = 6 / np.count_nonzero(task.data.root)
     while True:
         for _, pool in zip(trials, chain.from_iterable(promising_moves(task, fit)), strict=False):
-            trial = refine(task.data, pool, ROUGH, TRIAL_STEPS, fit.cost)
+            trial = refine(task.data, pool, ROUGH, TRIAL_STEPS, fit.cost * (1 + slack))
             if trial.cost < fit.cost * (1 - IMPROVEMENT):
                 fit = trial
                 yield fit
@@ -60,12 +62,15 @@ def search(task: Task, known: Pool, warm: Pool | None, effort: int) -> tuple[Ref
     then make moves from the best few.
     """
     data = task.data
-    if warm is None:
-        start = joint_start(task, known, complete(data))
+    if effort > 1:  # on top of the default search, so that more effort is never worse than it
+        best, costs = search(replace(task, breadth=task.breadth - effort + 1), known, warm, 1)
     else:
-        start = filled(task, feasible(task, warm))
-    best = refine(data, start, FINE, TRIAL_STEPS, np.inf)
-    costs = [best.cost]
+        if warm is None:
+            start = joint_start(task, known, complete(data))
+        else:
+            start = filled(task, feasible(task, warm))
+        best = refine(data, start, FINE, TRIAL_STEPS, np.inf)
+        costs = [best.cost]
     if not best.exact and (effort > 1 or (effort and promising_moves(task, best))):
         if not looks_white(data.y, data.root, best.signals):
             # With more in the data than the ranks can hold, many choices of poles come close.

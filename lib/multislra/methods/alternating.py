@@ -73,6 +73,7 @@ def alternating_projections(
     moves: list[float] = []
     while not settled and len(moves) < settings.max_alternations:
         # The kernels carried over annihilate z^t and x^t, which makes those the references.
+        doubtful = counts[2]
         new_z = project_onto_set(x, spread, each, own, counts)
         new_x = project_onto_set(new_z, spread, joint, shared, counts)
         moves.append(max(norm(new_x - x), norm(new_z - z)))
@@ -81,7 +82,13 @@ def alternating_projections(
         gaps.append(norm(x - z))
 
     met = gaps[-1] <= settings.gap_tolerance * norm(z)
-    if not settled:
+    trusted = counts[2] == doubtful
+    if not trusted:
+        message = (
+            "the last projections were not stationary, or too ill-conditioned to trust; "
+            "use fit(..., method='direct'), which works with the poles"
+        )
+    elif not settled:
         message = f"max_alternations was reached with the two sets' iterates {gaps[-1]:.1e} apart"
     elif not met:
         message = f"the alternating iterates stalled {gaps[-1]:.1e} apart, so z is not feasible"
@@ -89,4 +96,4 @@ def alternating_projections(
         message = "the alternating iterates met"
     tally = Tally(*counts.tolist())
     history = History(gaps=np.array(gaps), moves=np.array(moves), projections=tally)
-    return Solution(z, bool(settled and met), message, history)
+    return Solution(z, bool(settled and met and trusted), message, history)

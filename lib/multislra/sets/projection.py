@@ -15,6 +15,8 @@ TOLERANCE = 1e-8  # on the tangent part of the residual, relative to the whole
 INNER_TOLERANCE = 1e-6  # the same inside the paper's methods, where SLRA's default is 1e-5
 MAX_STEPS = 500
 FULL_RANK = 1e-10  # σ_rank / σ_1 must exceed this
+# Past this, rounding the kernel moves the signals by more than about a millionth of their size.
+CONDITION_LIMIT = 1e9
 
 KernelStart = Callable[[Array, int], Array]
 
@@ -36,7 +38,7 @@ class Tally(NamedTuple):
 
     calls: int = 0
     rank_deficient: int = 0  # when descent first stopped, before any escape
-    not_stationary: int = 0
+    not_stationary: int = 0  # or too ill-conditioned to tell
 
 
 def singular_kernel(x: Array, rank: int) -> Array:
@@ -140,7 +142,7 @@ def project_onto_set(
         outcome = project(x[first:stop], own, kernel, signals[first:stop], INNER_TOLERANCE, limit)
         counts[0] += 1
         counts[1] += outcome.escapes > 0 or not outcome.full_rank
-        counts[2] += not outcome.stationary
+        counts[2] += not outcome.stationary or outcome.sensitivity > CONDITION_LIMIT * outcome.size
     return signals
 
 
