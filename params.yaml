@@ -31,7 +31,7 @@ error_bound:
   samples: 50
   noise: 0.1
   # A new system each time. Every instance is solved six times: three variants, two y_feas.
-  instances: {"2-2-2": 18, "2-6-4": 2}
+  instances: {"2-2-2": 35, "2-6-4": 5}
 
 alternating_rate:
   seed: 0

@@ -251,13 +251,13 @@ excess = np.array(found) / np.min(found, axis=1, keepdims=True) - 1
 course.show(beyond.effort(efforts, excess), "effort")
 
 reached = (excess < 1e-6).mean(axis=0)
-assert reached[0] < reached[1] < 1
+assert reached[0] < reached[1] < reached[2] == 1
 
 # %% [markdown]
 # Each mark is one data set, at the height by which its cost exceeds the lowest found. The default,
-# effort 1, does much better than no search, and still misses. So does effort 4 now and then, where
-# a lower effort happens on a better minimum, and the lowest of the three need not be the global
-# one. `converged` means a *local* minimum.
+# effort 1, does much better than no search, and still misses. Effort 4 carries on from the
+# default's answer, so it sets the standard here, but it need not have found the global minimum
+# either. `converged` means a *local* minimum.
 #
 # Real problems resemble this one when the ranks are too high, when they are too low for data as
 # rich as those of [notebook 10](10_co2_and_el_nino.ipynb), or when many channels have nearly equal
