@@ -1,7 +1,10 @@
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import jupytext
 import nbformat
 import pytest
 
@@ -36,6 +39,18 @@ def test_an_edit_on_either_side_survives_a_rebuild(pair):
     source.write_text(source.read_text().replace("edited", "again"))
     assert build(source).returncode == 0
     assert nbformat.read(stored, as_version=4).cells[1].outputs[0].text == "again\n"
+
+
+@pytest.mark.parametrize(
+    "source", sorted(BUILDER.parents[1].glob("[0-9]*.py")), ids=lambda p: p.stem
+)
+def test_jupyter_opens_each_stored_pair_even_if_its_source_is_older(source, tmp_path):
+    stored = source.with_suffix(".ipynb")
+    for path in (source, stored, BUILDER.parents[2] / "pyproject.toml"):
+        shutil.copy(path, tmp_path)
+    os.utime(tmp_path / source.name, (0, 0))
+    opened = jupytext.TextFileContentsManager(root_dir=str(tmp_path)).get(stored.name)["content"]
+    assert any(cell.get("outputs") for cell in opened.cells)
 
 
 def test_a_failing_cell_or_edits_on_both_sides_change_nothing(pair):

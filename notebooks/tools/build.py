@@ -22,6 +22,8 @@ import papermill
 from multislra.atomic import replacing
 
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
+# Without the blank lines, jupytext takes the pair to differ whenever git has updated only outputs.
+KEPT = ("tags", "lines_to_next_cell")
 
 
 def digest(notebook: Any) -> str:
@@ -57,7 +59,7 @@ def tidy(executed: Any, notebook: Any) -> Any:
     count = 0
     for number, (cell, result) in enumerate(zip(notebook.cells, ran, strict=True)):
         cell.id = f"cell-{number}"
-        cell.metadata = {key: cell.metadata[key] for key in ("tags",) if key in cell.metadata}
+        cell.metadata = {key: cell.metadata[key] for key in KEPT if key in cell.metadata}
         if cell.cell_type != "code":
             continue
         count += 1
