@@ -34,7 +34,7 @@ def folder(tmp_path, monkeypatch):
 def test_python_examples_run_and_print_what_they_say(code, folder, capsys):
     exec(code, {})
     printed = capsys.readouterr().out
-    for promised in re.findall("(?m)^#> (.*)", code):
+    for promised in re.findall("(?m)^# prints (.*)", code):
         assert promised in printed
 
 
