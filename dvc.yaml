@@ -37,6 +37,7 @@ stages:
       params: ["${item.params}"]
       deps:
         - notebooks/sweeps/${key}.py
+        - notebooks/sweeps/sections.py
         - lib/multislra/checks.py
         - lib/multislra/compiling.py
         - lib/multislra/operators

@@ -3,15 +3,14 @@
 Usage, from the repository's root: python notebooks/sweeps/alternating_rate.py
 """
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.linalg
-import yaml
+from sections import run_section
 
 import multislra
-from multislra.experiments.runner import Row, run_sweep
+from multislra.experiments.runner import Row
 
 
 def rate(
@@ -56,10 +55,4 @@ def rate(
 
 
 if __name__ == "__main__":
-    params = yaml.safe_load(Path("params.yaml").read_text())["alternating_rate"]
-    tasks = [
-        {"orders": orders, "instance": instance, **params}
-        for orders, count in params.pop("instances").items()
-        for instance in range(count)
-    ]
-    run_sweep(rate, tasks, "results/alternating_rate.csv")
+    run_section("alternating_rate", rate)

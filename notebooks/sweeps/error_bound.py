@@ -3,13 +3,11 @@
 Usage, from the repository's root: python notebooks/sweeps/error_bound.py
 """
 
-from pathlib import Path
-
 import numpy as np
-import yaml
+from sections import run_section
 
 import multislra
-from multislra.experiments.runner import Row, run_sweep
+from multislra.experiments.runner import Row
 
 
 def distances(orders: str, instance: int, seed: int, samples: int, noise: float) -> list[Row]:
@@ -50,10 +48,4 @@ def distances(orders: str, instance: int, seed: int, samples: int, noise: float)
 
 
 if __name__ == "__main__":
-    params = yaml.safe_load(Path("params.yaml").read_text())["error_bound"]
-    tasks = [
-        {"orders": orders, "instance": instance, **params}
-        for orders, count in params.pop("instances").items()
-        for instance in range(count)
-    ]
-    run_sweep(distances, tasks, "results/error_bound.csv")
+    run_section("error_bound", distances)
