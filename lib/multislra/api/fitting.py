@@ -26,8 +26,9 @@ MAX_EFFORT = 100
 def _check_options(method: str, start: Any, settings: Any, direct_only: dict[str, bool]) -> None:
     checks.choice(method, "method", METHODS)
     if method != "direct":
-        for name in (name for name, given in direct_only.items() if given):
-            raise ValueError(f"{name} needs method='direct'; {method!r} cannot take it")
+        for name, given in direct_only.items():
+            if given:
+                raise ValueError(f"{name} needs method='direct'; {method!r} cannot take it")
     elif settings is not None:
         raise ValueError(f"settings is for the paper's methods; choose one of {PAPER_METHODS}")
     if not (start is None or isinstance(start, Fit)):
@@ -103,7 +104,7 @@ def fit(
         The breadth of the direct solver's search, from 0 (one start, no search) to 100.
     start
         An earlier fit to start from. For the paper's methods also ``"singular"``, their own start
-        and the default, or ``"subspace"``, which smooth or trending data need.
+        and the default, or ``"subspace"``, which is safer on smooth or trending data.
     max_rank
         The highest rank that selection tries for a channel; by default 24.
     settings
@@ -157,12 +158,10 @@ def fit(
         checks.moderate(record.y, "y")
         first = start._signals if isinstance(start, Fit) else record.y
         kernels = subspace_kernel if start == "subspace" else singular_kernel
-        pool, solution = (
-            None,
-            solve_by_paper(
-                method, record.y, record.weights, first, ranks, joint_rank, settings, kernels
-            ),
+        solution = solve_by_paper(
+            method, record.y, record.weights, first, ranks, joint_rank, settings, kernels
         )
+        pool = None
     if not solution.converged:
         warnings.warn(solution.message, ConvergenceWarning, stacklevel=2)
     return Fit(record, solution, pool, method, ranks, joint_rank, undamped, selection)

@@ -116,10 +116,8 @@ def pseudo_project(
     """
     target = checks.signals(x, "x")
     checks.moderate(target, "x")
-    rank, max_steps = (
-        checks.rank(rank, "rank", target.shape),
-        checks.integer(max_steps, "max_steps", 0),
-    )
+    rank = checks.rank(rank, "rank", target.shape)
+    max_steps = checks.integer(max_steps, "max_steps", 0)
     heaviest, spread = 1.0, np.ones((1, target.shape[1]))
     if weights is not None:
         weights = checks.weights(weights, target.shape)

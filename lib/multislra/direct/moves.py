@@ -132,8 +132,8 @@ def feasible(task: Task, pool: Pool) -> Pool:
     return next(repairs(task, reassigned(pool, within_ranks(task.data, pool, task.ranks))))
 
 
-def additions(task: Task, fit: Refined, overflow: bool) -> list[tuple[float, Pool]]:
-    """Pools that give one more entry to the channels with room, best first, with their gains.
+def additions(task: Task, fit: Refined, overflow: bool) -> list[Pool]:
+    """Pools that give one more entry to the channels with room, best first.
 
     The entry is one that other channels already use, or a new one where the residual peaks. With
     ``overflow`` a new one may exceed the joint rank, and then the pool needs repair.
@@ -153,9 +153,9 @@ def additions(task: Task, fit: Refined, overflow: bool) -> list[tuple[float, Poo
         if gain[k] > 0 and k < pool.poles.size:
             members = pool.members.copy()
             members[k] |= takers[k]
-            options.append((gain[k], pool._replace(members=members)))
+            options.append(pool._replace(members=members))
         elif gain[k] > 0:
-            options.append((gain[k], added(pool, poles[k], takers[k])))
+            options.append(added(pool, poles[k], takers[k]))
     return options
 
 
@@ -165,7 +165,7 @@ def filled(task: Task, pool: Pool) -> Pool:
         fit = task.settle(pool)
         if fit.exact or not (options := additions(task, fit, overflow=False)):
             return fit.pool
-        pool = options[0][1]
+        pool = options[0]
     return pool
 
 
@@ -198,7 +198,7 @@ def replacements(
     reduced = task.settle(removed(fit.pool, entries, channels))
     if reduced.cost - fit.cost > limit:
         return
-    options = [pool for _, pool in additions(task, reduced, overflow=True)[: task.breadth]]
+    options = additions(task, reduced, overflow=True)[: task.breadth]
     gone = fit.pool.poles[entries]
     near = [
         min((separation(pole, other, task.samples) for other in gone), default=0.0)
