@@ -18,7 +18,7 @@ import pandas as pd
 
 from multislra.files import read_table
 
-REPEATS = 3
+REPEATS = 7
 PROCESS = """
 import sys
 from pandas import read_csv

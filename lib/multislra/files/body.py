@@ -4,6 +4,7 @@ Every ValueError raised here means only that the file must be read cell by cell 
 """
 
 import io
+import math
 import os
 import re
 from concurrent.futures import ThreadPoolExecutor
@@ -15,22 +16,30 @@ import pandas as pd
 from .cells import Cells
 from .numbers import MISSING, to_floats
 
-_PIECE = 2**22  # bytes for one thread at a time; pandas parses without the interpreter's lock
+_PIECE = 6 * 2**20  # bytes for one thread at a time; larger and smaller pieces were both slower
+_THREADS = min(4, os.cpu_count() or 1)  # pandas parses without the interpreter's lock
 _GAPS = {"NaN", *MISSING, *map(str.upper, MISSING), *map(str.title, MISSING)}
 # Before 3.1, pandas by default drops the last digits of a number like 0.000000001234567891234.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
 _EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
-def count_bytes(data: bytes, letter: str, start: int = 0, stop: int | None = None) -> int:
+def next_line(data: memoryview, at: int) -> int:
+    """Return the place after the first line break from ``at`` on."""
+    if not (found := re.compile(b"\n").search(data, at)):
+        raise ValueError("The file has no more lines.")
+    return found.end()
+
+
+def count_bytes(data: bytes | memoryview, letter: str) -> int:
     """Count like `bytes.count`, but several times faster, in pieces that fit a cache."""
-    letters = np.frombuffer(data, np.uint8)[start:stop]
+    letters = np.frombuffer(data, np.uint8)
     pieces = np.array_split(letters, len(letters) // 2**18 + 1)
     return sum(int(np.count_nonzero(piece == ord(letter))) for piece in pieces)
 
 
-def fill_in(cells: Cells, data: bytes, start: int, stop: int, absent: range) -> None:
-    """Add to the columns their ``absent`` rows, which are ``data[start:stop]``."""
+def fill_in(cells: Cells, data: memoryview, absent: range) -> None:
+    """Add to the columns their ``absent`` rows, which are the lines in ``data``."""
     rows = cells.columns[0].rows
     cut = int(np.searchsorted(rows, absent.start))
     if not 0 < cut < len(rows) or rows[-1] - rows[0] + 1 != len(rows) + len(absent):
@@ -42,9 +51,12 @@ def fill_in(cells: Cells, data: bytes, start: int, stop: int, absent: range) -> 
                 column.values = text.astype(np.int64)  # floats cannot hold nanoseconds since 1970
             elif not re.search("[ij]", "".join(text)):
                 column.values = to_floats(column, cells.decimal or ".")
-    edges = [data.index(b"\n", at - 1) + 1 for at in range(start, stop, _PIECE)] + [stop]
-    with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
-        pieces = list(pool.map(lambda a, b: _parse(data[a:b], cells), edges[:-1], edges[1:]))
+    count = _THREADS * math.ceil(len(data) / (_THREADS * _PIECE))  # so that all end together
+    edges = sorted(
+        {0, *(next_line(data, (len(data) - 1) * (k + 1) // count) for k in range(count))}
+    )
+    with ThreadPoolExecutor(_THREADS) as pool:
+        pieces = list(pool.map(lambda a, b: _parse(bytes(data[a:b]), cells), edges[:-1], edges[1:]))
     if sum(len(piece[0]) for piece in pieces) != len(absent):
         raise ValueError("Some rows are not single lines.")
     rows = np.arange(rows[0], rows[-1] + 1)
@@ -64,7 +76,7 @@ def _parse(lines: bytes, cells: Cells) -> list[np.ndarray]:
         header=None,
         dtype=kinds,
         decimal=cells.decimal,
-        skipinitialspace=True,
+        skipinitialspace=b" " in lines,  # it slows the parser by a third
         skip_blank_lines=False,
         low_memory=False,
         keep_default_na=False,

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import pairwise
 
-from .body import count_bytes, fill_in
+from .body import count_bytes, fill_in, next_line
 from .cells import Cells, name_rows
 from .layout import Row, arrange, is_value
 from .numbers import find_decimal
@@ -33,25 +33,33 @@ _PAIR = re.compile(r"\s*([-+]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?\s*")
 _END_LINES = 500  # at each end of a long file; they hold any header or footer, and enough data
 
 
-def read_text(data: bytes, encoding: str | None, decimal: str | None, notes: list[str]) -> Cells:
+def read_text(
+    data: bytes | memoryview, encoding: str | None, decimal: str | None, notes: list[str]
+) -> Cells:
     """Read delimited or whitespace-separated text."""
-    if b"\0" not in data[:2000]:  # UTF-16 cannot be cut at a byte
+    if b"\0" not in bytes(data[:2000]):  # UTF-16 cannot be cut at a byte
         # Whatever is short, irregular or faulty is left to the general way, which names the row.
         with suppress(ValueError, OverflowError):
-            return _read_long(data, encoding, decimal, notes)
-    return _read_lines(_decode(data, encoding, notes), decimal, notes)
+            return _read_long(memoryview(data), encoding, decimal, notes)
+    return _read_lines(_decode(bytes(data), encoding, notes), decimal, notes)
 
 
-def _read_long(data: bytes, encoding: str | None, decimal: str | None, notes: list[str]) -> Cells:
+def _read_long(
+    data: memoryview, encoding: str | None, decimal: str | None, notes: list[str]
+) -> Cells:
     """Find the layout from the two ends of the file, and let pandas parse the middle."""
-    start, stop, found = 0, len(data), list[str]()
+    start, found = 0, list[str]()
     for _ in range(_END_LINES):
-        start, stop = data.index(b"\n", start) + 1, data.rindex(b"\n", 0, stop - 1) + 1
-    if (count := count_bytes(data, "\n", start, stop)) < 2 * _END_LINES:
+        start = next_line(data, start)
+    # As many bytes again, or more if the first lines were a header and short.
+    line = next_line(data, start) - start
+    stop = next_line(data, max(start, len(data) - max(start, _END_LINES * line)))
+    if (count := count_bytes(data[start:stop], "\n")) < 2 * _END_LINES:
         raise ValueError("The file is short.")
-    cells = _read_lines(_decode(data[:start] + data[stop:], encoding, found), decimal, found, count)
+    ends = _decode(bytes(data[:start]) + data[stop:], encoding, found)
+    cells = _read_lines(ends, decimal, found, count)
     cells.decimal = cells.decimal or find_decimal(cells.columns, cells.delimiter, found)
-    fill_in(cells, data, start, stop, range(_END_LINES + 1, _END_LINES + 1 + count))
+    fill_in(cells, data[start:stop], range(_END_LINES + 1, _END_LINES + 1 + count))
     notes += found
     return cells
 

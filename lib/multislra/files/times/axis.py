@@ -26,6 +26,12 @@ class Axis(NamedTuple):
     unit: str | None
 
 
+def empty_rows(frame: pd.DataFrame) -> np.ndarray:
+    """Return the places of the rows in which every channel is missing."""
+    rows = np.flatnonzero(np.isnan(frame.iloc[:, 0].to_numpy()))
+    return rows[frame.iloc[rows].isna().all(axis=1)]
+
+
 def by_row(frame: pd.DataFrame, stated: list[Step], notes: list[str], every: float = 1) -> Axis:
     """Take the rows as evenly spaced, ``every`` stated steps apart."""
     notes.append("No column was taken as time: the rows count as evenly spaced samples.")
@@ -47,7 +53,7 @@ def by_column(
     frame: pd.DataFrame, clock: Column, stated: list[Step], options: Options, notes: list[str]
 ) -> Axis:
     """Place the rows by their stamps in ``clock``, which may also be a mere sample counter."""
-    empty = np.flatnonzero(frame.isna().all(axis=1))
+    empty = empty_rows(frame)
     if blank := [at for at in empty if is_missing(str(clock.values[at]))]:
         notes.append(f"Skipped blank {name_rows(clock.rows[blank])}.")
         frame = frame.drop(index=blank)
@@ -105,7 +111,7 @@ def _evened(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         f"Resampled {len(frame)} rows to {len(even)} even times by cubic splines, which moved "
         f"samples by up to {moves.max():.2g} of a step, and by {moves.mean():.2g} on average. "
     )
-    if missing := even.isna().all(axis=1).sum():
+    if missing := len(empty_rows(even)):
         notes.append(f"In longer gaps, {missing} of those times were left as missing samples.")
     return even
 

@@ -65,7 +65,7 @@ def read_stamps(column: Column, decimal: str, order: str | None, notes: list[str
     numbers = to_floats(column, decimal)
     if (dates := compact_dates(numbers)) is not None:
         return dates
-    if np.abs(numbers).max() > 2**53:  # floats cannot hold nanoseconds since 1970
+    if max(numbers.max(), -numbers.min()) > 2**53:  # floats cannot hold nanoseconds since 1970
         with suppress(ValueError, OverflowError):
             if column.values.dtype.kind != "f":
                 return pd.Index(column.values.astype(np.int64))
@@ -151,7 +151,8 @@ def repeats_time(column: Column, clock: Column, decimal: str) -> bool:
     """Recognise a copy of the time column, or a record number beside it."""
     if _is_named_counter(column):
         return _counts_up(column, decimal)
-    return column.is_text == clock.is_text and np.array_equal(column.values, clock.values)
+    alike = column.is_text == clock.is_text and np.array_equal(column.values[:9], clock.values[:9])
+    return alike and np.array_equal(column.values, clock.values)
 
 
 def _counts_up(column: Column, decimal: str) -> bool:

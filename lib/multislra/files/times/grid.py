@@ -317,8 +317,9 @@ def _calendar(dates: pd.DatetimeIndex) -> _Calendar | None:
 def _even_grid(times: Floats, *, rounded: bool = True) -> tuple[Integers, float, float]:
     """Return whole positions, an origin and a step with ``times ~ origin + step * positions``."""
     steps = np.diff(times)
-    _refuse(np.r_[False, steps <= 0], "repeats the one before; keep one row for each time")
-    exact = np.ptp(steps) <= min(_noise(times), 1e-6 * steps[0])
+    if (least := steps.min()) <= 0:
+        _refuse(np.r_[False, steps <= 0], "repeats the one before; keep one row for each time")
+    exact = steps.max() - least <= min(_noise(times), 1e-6 * steps[0])
     usual, short = np.quantile(_thinned(steps), [1 / 2, 1 / 3], method="lower")
     del steps
     if exact and not is_decimal_years(times, usual):  # the common case, which needs no fit
@@ -337,30 +338,36 @@ def _even_grid(times: Floats, *, rounded: bool = True) -> tuple[Integers, float,
 
 
 def _fit_grid(times: Floats, usual: float, rounding: Floats) -> tuple[Integers, float, float]:
+    # A million stamps would take longer than parsing them, if each line made new arrays.
     steps = np.diff(times)
-    digit = float(np.median(_thinned(rounding)))
-    single = np.abs(steps - usual) <= max(usual / 4, 1.01 * digit)
+    digit, work = float(np.median(_thinned(rounding))), steps - usual
+    off = np.abs(work, out=work)
+    single = off <= max(usual / 4, 1.01 * digit)
     # A coarse last digit explains odd steps only if they recur, and never a doubled step.
-    recurring = np.sum(np.abs(steps[single] - usual) > digit / 2) > 1
+    recurring = np.count_nonzero(single & (off > digit / 2)) > 1
     if usual < 1.5 * digit or (usual < 5.5 * digit and not recurring):
-        rounding, single = np.zeros_like(times), np.abs(steps - usual) <= usual / 4
-    step = float(steps[single].mean())
-    counts = np.maximum(np.rint(steps / step), 1)
+        rounding, single = np.zeros_like(times), off <= usual / 4
+    singles = steps if single.all() else steps[single]
+    step = float(singles.mean())
+    counts = np.rint(np.divide(steps, step, out=work), out=work).clip(1, out=work)
     _refuse_long_gaps(counts)
-    positions = np.r_[0, np.cumsum(counts)].astype(np.int64)
-    centred, misfit = positions - positions.mean(), times - times.mean()
-    slope = centred @ misfit / (centred @ centred)
-    misfit -= slope * centred
+    positions = np.zeros(len(times), np.int64)
+    positions[1:] = counts
+    positions.cumsum(out=positions)
+    line, misfit = positions - positions.mean(), times - times.mean()
+    slope = line @ misfit / (line @ line)
+    misfit -= np.multiply(line, slope, out=line)
     misfit -= misfit.mean()  # what rounding left of the mean, for stamps far from zero
     monthly = is_decimal_years(times, slope)
+    slack = np.multiply(rounding, 0.75, out=line).clip(max=0.45 * step, out=line)
     # Decimal years computed from true dates inherit the unequal lengths of the months.
-    slack = (0.09 if monthly else JITTER) * step + np.minimum(0.75 * rounding, 0.45 * step)
-    misfit = np.abs(misfit) / slack
+    slack += (0.09 if monthly else JITTER) * step
+    np.divide(np.abs(misfit, out=misfit), slack, out=misfit)
     # Rounding makes single steps of two lengths; one displaced stamp makes three.
-    displaced = np.ptp(steps[single]) > 2.5 * slack.max()
+    displaced = np.ptp(singles) > 2.5 * slack.max()
     if misfit.max() > 1 or (displaced and rounding.max() > 4 * JITTER * step):
         odd = np.abs(steps - counts * usual) > counts * (slack[1:] + slack[:-1])
-        excess = np.abs(steps - counts * np.median(steps[single]))
+        excess = np.abs(steps - counts * np.median(singles))
         sudden = odd.any() or excess.max() > slack.min()
         row = int((excess > 0.6 * excess.max()).argmax()) + 1 if sudden else int(misfit.argmax())
         raise SamplingError(
@@ -369,7 +376,8 @@ def _fit_grid(times: Floats, usual: float, rounding: Floats) -> tuple[Integers, 
             "before, off the grid of the others; correct it, or resample the data to even steps",
         )
     step = 1 / 12 if monthly else _simplest_step(times, positions, slope, float(rounding.min()))
-    residuals = times - times[0] - step * positions
+    residuals = np.subtract(times, times[0], out=misfit)
+    residuals -= np.multiply(positions, step, out=line)
     shift = residuals.mean() if np.ptp(residuals) > 1e-6 * step else 0.0
     return positions, float(times[0] + shift), step
 
