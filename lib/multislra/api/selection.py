@@ -41,6 +41,8 @@ class Selection:
         import pandas as pd
 
         table = pd.DataFrame(self.candidates)
+        for name in ("noise_model", "noise_order"):
+            table[name] = [getattr(candidate, name) for candidate in self.candidates]
         channels = [candidate.channel for candidate in self.candidates]
         table["channel"] = pd.Series(channels, dtype=object)
         table.insert(0, "scan", ["joint" if name is None else "channel" for name in channels])

@@ -41,3 +41,9 @@ def compiled(function: Callable[..., Any], **options: Any) -> Any:
 def compiled_in_place(function: Callable[..., Any]) -> Any:
     """Compile a function that allocates nothing, so that its slices cost no reference counting."""
     return compiled(function, _nrt=False)
+
+
+def compiled_for_size(function: Callable[..., Any]) -> Any:
+    """Compile a function made of calls and short loops, which are not worth unrolling."""
+    vars(function)["for_size"] = True
+    return compiled(function)

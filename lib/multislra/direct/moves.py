@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from multislra.compiling import Array, Indices, Mask, Poles, compiled
+from multislra.compiling import Array, Indices, Mask, Poles, compiled_for_size
 from multislra.direct.peaks import looks_white, residual_peaks
 from multislra.direct.pool import (
     Data,
@@ -25,7 +25,7 @@ from multislra.direct.worth import gains, losses, within_ranks
 SIDE_LOBE = 8.0  # how many times more a pole on a side lobe may explain than it leaves
 
 
-@compiled
+@compiled_for_size
 def _room(
     poles: Poles, members: Mask, paired: bool, ranks: Indices, spare: int
 ) -> tuple[Indices, int]:
@@ -61,12 +61,14 @@ class Task:
         return refine(self.data, pool, 1e-2, steps, np.inf)
 
 
-@compiled
+@compiled_for_size
 def merge_costs(pool: Pool, worth: Array, samples: int) -> Array:
     """Estimates of the cost of making entries j < k one pole; infinite where that is no option."""
     count, channels = worth.shape
-    costs = np.full((count, count), np.inf)
+    costs = np.empty((count, count))
     for k in range(count):
+        for j in range(count):
+            costs[j, k] = np.inf
         for j in range(k):
             first, second = 0.0, 0.0
             pair = j if pool.poles[j].imag > 0 else k

@@ -6,7 +6,7 @@ import functools
 import numpy as np
 import scipy.fft
 
-from multislra.compiling import Array, Indices, Poles, compiled
+from multislra.compiling import Array, Indices, Poles, compiled, compiled_for_size
 from multislra.operators.dense import dot
 from multislra.operators.filters import exponential_gains
 from multislra.operators.kinds import fourier, is_real, parts
@@ -16,13 +16,13 @@ CHANCE = 25.0  # white noise exceeds this value of χ² with four degrees of fre
 
 
 @compiled
-def looks_white(residuals: Array, root: Array) -> bool:
-    """A Box-Pierce test of each channel's weighted residual."""
+def looks_white(y: Array, root: Array, signals: Array | None = None) -> bool:
+    """A Box-Pierce test of each channel of ``y``, less its signal if one is given, weighted."""
     samples = root.shape[1]
-    residual = np.empty(samples, residuals.dtype)
+    residual = np.empty(samples, y.dtype)
     for i in range(len(root)):
         for t in range(samples):
-            residual[t] = root[i, t] * residuals[i, t]
+            residual[t] = root[i, t] * (y[i, t] if signals is None else y[i, t] - signals[i, t])
         statistic = 0.0
         for lag in range(1, LAGS + 1):
             statistic += samples * abs(dot(residual[lag:], residual)) ** 2
@@ -31,7 +31,7 @@ def looks_white(residuals: Array, root: Array) -> bool:
     return True
 
 
-@compiled
+@compiled_for_size
 def _summits(gain: Array, count: int) -> Indices:
     """The ``count`` highest local maxima, the two ends apart, highest first."""
     best, found = np.empty(count + 1, np.int64), 0

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from multislra.compiling import Array, Indices, Mask, Poles, compiled
-from multislra.direct.whitening import whitened_residual
+from multislra.compiling import Array, Indices, Mask, Poles, compiled, compiled_for_size
+from multislra.direct.whitening import whiten
 
 NO_TAPS = np.empty((1, 0, 0))
 
@@ -47,7 +47,7 @@ def filtered_residual(data: Data, signals: Array) -> Array:
     residual = data.y - signals
     if data.taps.size:
         for i, (root, taps) in enumerate(zip(data.root, data.taps, strict=True)):
-            whitened = whitened_residual(data.y[i], signals[i], root, taps)[0]
+            whitened = whiten(residual[i : i + 1], root, taps, False)[0]
             np.divide(whitened, root, out=residual[i], where=root > 0)
     return residual
 
@@ -61,6 +61,11 @@ def orders(pool: Pool, poles: Poles | None = None) -> Indices:
     """How many poles each entry stands for, or each of ``poles`` would as an entry."""
     poles = pool.poles if poles is None else poles
     return 1 + (poles.imag > 0) if pool.paired else np.ones(poles.shape, np.int64)
+
+
+def pole_count(pool: Pool) -> int:
+    """How many poles the pool holds, conjugates included: its joint rank."""
+    return int(orders(pool).sum())
 
 
 def dimensions(pool: Pool, poles: Poles | None = None) -> Indices:
@@ -119,7 +124,7 @@ def separation(first: complex, second: complex, samples: int) -> float:
     return 2.0 * chord / (width(first, samples) + width(second, samples))
 
 
-@compiled
+@compiled_for_size
 def growing(poles: Poles, samples: int) -> Mask:
     """Which poles to run backwards in time, so that no signal grows by more than e⁸.
 
@@ -143,11 +148,12 @@ def growing(poles: Poles, samples: int) -> Mask:
     return result
 
 
-@compiled
+@compiled_for_size
 def clusters(poles: Poles, backward: Mask, samples: int) -> Indices:
     """Label each pole with the first that a chain of close poles, run the same way, joins it to."""
-    labels = np.arange(poles.size)
+    labels = np.empty(poles.size, np.int64)
     for k in range(poles.size):
+        labels[k] = k
         for j in range(k):
             apart = labels[j] != labels[k] and backward[j] == backward[k]
             if apart and separation(poles[j], poles[k], samples) < 1.0:

@@ -11,8 +11,8 @@ first's. So the long QR is complex, and only its small triangle is written out i
 import numba
 import numpy as np
 
-from multislra.compiling import Array, Indices, check_interrupt, compiled
-from multislra.direct.pool import Data, Pool
+from multislra.compiling import Array, Indices, check_interrupt, compiled, compiled_for_size
+from multislra.direct.pool import NO_TAPS, Data, Pool
 from multislra.direct.sections import Sections, channel_sections, fill_basis
 from multislra.direct.whitening import whiten, whitened_residual
 from multislra.operators.dense import (
@@ -29,9 +29,10 @@ from multislra.operators.kinds import as_kind, from_reals
 
 # A column this small, beside its own size or the data's, is taken for rounding error.
 NEGLIGIBLE = 1e-14
+NO_BAND = NO_TAPS[0]
 
 
-@compiled
+@compiled_for_size
 def workspace(pool: Pool, samples: int, copies: int) -> Array:
     """Rows for ``copies`` times the largest channel's basis, then scratch, and last a zero row.
 
@@ -56,7 +57,9 @@ def workspace(pool: Pool, samples: int, copies: int) -> Array:
 
 
 @compiled
-def weighted_triangle(rows: Array, basis: int, y: Array, root: Array, taps: Array) -> Array:
+def weighted_triangle(
+    rows: Array, basis: int, y: Array, root: Array, taps: Array = NO_BAND
+) -> Array:
     """R from the QR of the weighted [rowsᵀ, y], made regular in its first ``basis`` columns."""
     if len(taps):
         rows = whiten(rows, root, taps, np.bool_(False))
@@ -80,9 +83,10 @@ def weighted_triangle(rows: Array, basis: int, y: Array, root: Array, taps: Arra
 
 
 @compiled
-def fit_channel(own: Sections, data: Data, i: int, rows: Array, signal: Array) -> float:
-    """Write channel i's basis to ``rows`` and its best signal to ``signal``; return the cost."""
-    y, root, taps = data.y[i], data.root[i], data.taps[i % len(data.taps)]
+def fit_channel(
+    own: Sections, y: Array, root: Array, rows: Array, signal: Array, taps: Array = NO_BAND
+) -> float:
+    """Write a channel's basis to ``rows`` and its best signal to ``signal``; return the cost."""
     size = fill_basis(own, np.bool_(True), rows)
     triangle = weighted_triangle(rows[:size], size, y, root, taps)
     amplitudes = np.empty(size, y.dtype)
@@ -133,8 +137,8 @@ def sensitivities(own: Sections, adjoint: bool, source: Array, spare: Array, out
         last_rows[j] = row - 1
 
 
-@compiled
-def channel_curvature(
+@compiled_for_size
+def _curvature(
     own: Sections, rows: Array, adjoints: Array, triangle: Array, columns: Indices, headings: Array
 ) -> Array:
     """What the exact Hessian of one channel's cost adds to JᵀJ.
@@ -166,7 +170,13 @@ def channel_curvature(
     return result
 
 
-@compiled
+def channel_curvature(own: Sections, rows: Array, adjoints: Array, triangle: Array) -> Array:
+    """`_curvature` for real data, where each parameter has a row of its own."""
+    columns = np.arange(len(triangle) - 1 - len(adjoints), len(triangle) - 1)
+    return _curvature(own, rows, adjoints, triangle, columns, np.ones(columns.size))
+
+
+@compiled_for_size
 def linearise(
     data: Data,
     pool: Pool,
@@ -191,7 +201,7 @@ def linearise(
     for i in range(len(data.y)):
         y, root, taps = data.y[i], data.root[i], data.taps[i % len(data.taps)]
         own = channel_sections(pool, sections, i)
-        cost += fit_channel(own, data, i, rows, signals[i])
+        cost += fit_channel(own, y, root, rows, signals[i], taps)
         size, count, free = np.int64(0), 0, 0  # a literal 0 would compile its callees twice
         for section in own:
             size += section.order
@@ -219,7 +229,7 @@ def linearise(
                 for t in range(y.size):
                     residual[t] = root[t] ** 2 * (y[t] - signals[i, t])
             sensitivities(own, np.bool_(True), residual, rows[-2], adjoints)
-            part = channel_curvature(own, rows, adjoints, triangle, columns[:free], headings)
+            part = _curvature(own, rows, adjoints, triangle, columns[:free], headings)
             for j in range(free):
                 for k in range(free):
                     curvature[places[j], places[k]] += part[j, k]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multislra.compiling import EPSILON, Array, compiled
+from multislra.compiling import EPSILON, Array, compiled_for_size
 from multislra.direct.pool import Data, Pool
 from multislra.direct.projection import NEGLIGIBLE, linearise, workspace
 from multislra.direct.sections import form_sections, moved_pool
@@ -26,7 +26,7 @@ class Refined(NamedTuple):
     steps: int
 
 
-@compiled
+@compiled_for_size
 def refine(data: Data, pool: Pool, tolerance: float, max_steps: int, rival: float) -> Refined:
     """Levenberg-Marquardt, with the exact Hessian once Gauss-Newton slows down.
 

@@ -13,7 +13,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from multislra.compiling import Array, Poles, compiled
+from multislra.compiling import Array, Poles, compiled_for_size
 from multislra.direct.pool import Pool, clusters, growing, width
 from multislra.operators.filters import run_filter
 from multislra.operators.kinds import as_kind
@@ -39,7 +39,7 @@ FIELDS = np.dtype(
 SECTION = np.dtype((np.record, FIELDS))
 
 
-@compiled
+@compiled_for_size
 def form_sections(pool: Pool, samples: int, undamped: bool) -> Sections:
     """A section for each entry, the fixed ones first."""
     poles, count = pool.poles, pool.poles.size
@@ -83,7 +83,7 @@ def _eigenvalues(matrix: Poles, real: bool) -> Poles:
     return np.linalg.eigvals(matrix.real if real else matrix).astype(np.complex128)
 
 
-@compiled
+@compiled_for_size
 def moved_roots(sections: Sections, first: int, step: Array) -> Poles:
     """The roots of the group that starts at section ``first``, after a step.
 
@@ -109,13 +109,15 @@ def moved_roots(sections: Sections, first: int, step: Array) -> Poles:
             matrix[0, row - 1] += leader.gain * step[section.offset + section.order - 1]
             if not paired:
                 matrix[0, row - 1] += 1j * leader.gain * step[section.offset + 1]
-    roots = np.full(size, matrix[0, 0])
-    if size == 2:
+    roots = np.empty(size, np.complex128)
+    if size == 1:
+        roots[0] = matrix[0, 0]
+    elif size == 2:
         centre = (matrix[0, 0] + matrix[1, 1]) * 0.5
         offset = matrix[0, 0] - centre
         half = np.sqrt(offset * offset + matrix[0, 1] * matrix[1, 0])
         roots[0], roots[1] = centre + half, centre - half
-    elif size > 2:
+    else:
         with numba.objmode(roots="complex128[::1]"):  # Numba's own cannot leave the reals
             roots = _eigenvalues(matrix, paired)
     for k in range(size):
@@ -126,7 +128,7 @@ def moved_roots(sections: Sections, first: int, step: Array) -> Poles:
     return roots
 
 
-@compiled
+@compiled_for_size
 def moved_pool(pool: Pool, sections: Sections, step: Array) -> Pool:
     """The pool after a step, whose entries are about the distances moved, in widths."""
     most, count = 2 * len(sections), 0
@@ -136,15 +138,13 @@ def moved_pool(pool: Pool, sections: Sections, step: Array) -> Pool:
         section = sections[j]
         if section.group != section.entry:
             continue
-        pole = pool.poles[section.entry]
+        roots = pool.poles[section.entry : section.entry + 1].copy()
         if section.freedom == section.order * (2 - pool.paired):
             roots = moved_roots(sections, j, step)
         elif section.freedom:
-            angle = np.arctan2(pole.imag, pole.real) + section.width * step[section.offset]
+            angle = np.arctan2(roots[0].imag, roots[0].real) + section.width * step[section.offset]
             height = max(abs(np.sin(angle)), 1e-100) if pool.paired else np.sin(angle)
-            roots = np.full(1, complex(np.cos(angle), height))
-        else:
-            roots = np.full(1, pole)
+            roots[0] = complex(np.cos(angle), height)
         for root in roots:
             if root.imag >= 0 or not pool.paired:
                 poles[count], fixed[count] = root, pool.fixed[section.entry]
@@ -154,7 +154,7 @@ def moved_pool(pool: Pool, sections: Sections, step: Array) -> Pool:
     return Pool(poles[:count], members[:count], fixed[:count], pool.paired)
 
 
-@compiled
+@compiled_for_size
 def channel_sections(pool: Pool, sections: Sections, channel: int) -> Sections:
     """The sections that one channel uses."""
     own, count = np.empty(len(sections), SECTION), 0
@@ -165,7 +165,7 @@ def channel_sections(pool: Pool, sections: Sections, channel: int) -> Sections:
     return own[:count]
 
 
-@compiled
+@compiled_for_size
 def fill_basis(sections: Sections, cascade_free: bool, out: Array) -> int:
     """Write a basis of the signals with these poles into rows of ``out``, and count them.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from multislra.compiling import Array, Indices, compiled
+from multislra.compiling import Array, Indices
 from multislra.direct.moves import Task
 from multislra.direct.pool import NO_TAPS, Pool, added, banded, empty_pool, for_channel
 from multislra.direct.search import search
@@ -10,29 +10,16 @@ from multislra.methods.solution import History, Solution
 from multislra.operators.kinds import is_real
 
 
-@compiled
 def normalise(y: Array, weights: Array) -> tuple[Array, Array, Array, float]:
     """Scale each channel and all the weights to at most 1, which leaves the minimiser alone."""
-    scaled, root, scales = np.zeros(y.shape, y.dtype), np.zeros(y.shape), np.zeros(len(y))
-    largest = 0.0
-    for i in range(len(y)):
-        for t in range(y.shape[1]):
-            root[i, t] = np.sqrt(weights[i, t])
-            if root[i, t] > 0:
-                scales[i] = max(scales[i], abs(y[i, t]))
-        largest = max(largest, scales[i])
-    heaviest = 0.0
-    for i in range(len(y)):
-        scales[i] = scales[i] or largest or 1.0
-        for t in range(y.shape[1]):
-            if root[i, t] > 0:
-                scaled[i, t] = y[i, t] / scales[i]
-                root[i, t] *= scales[i] / (largest or 1.0)
-                heaviest = max(heaviest, root[i, t])
-    for i in range(len(y)):
-        for t in range(y.shape[1]):
-            root[i, t] /= heaviest
-    return scaled, root, scales, heaviest * (largest or 1.0)
+    root = np.sqrt(weights, order="C")
+    present = np.ascontiguousarray(np.where(root > 0, y, 0.0))
+    scales = np.abs(present).max(axis=1)
+    largest = float(scales.max()) or 1.0
+    scales[scales == 0] = largest
+    root *= scales[:, None] / largest
+    heaviest = float(root.max())
+    return present / scales[:, None], root / heaviest, scales, heaviest * largest
 
 
 def solve_direct(

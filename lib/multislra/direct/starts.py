@@ -7,7 +7,15 @@ import numpy as np
 
 from multislra.compiling import Array, Poles
 from multislra.direct.moves import Task, feasible, filled
-from multislra.direct.pool import Data, Pool, added, banded, empty_pool, on_circle, orders
+from multislra.direct.pool import (
+    Data,
+    Pool,
+    added,
+    banded,
+    empty_pool,
+    on_circle,
+    pole_count,
+)
 from multislra.direct.refine import Refined
 from multislra.direct.subspace import esprit
 from multislra.operators.kinds import as_reals, from_reals, is_real
@@ -77,7 +85,7 @@ def separate_start(task: Task, known: Pool, y: Array) -> Pool:
         data = banded(task.data.y[i : i + 1], task.data.root[i : i + 1], task.data.undamped)
         poles = allowed(data, subspace_poles(data, y[i : i + 1], int(rank), 0.5))
         pool = added(pool, poles, np.arange(task.ranks.size) == i)
-    uncoupled = replace(task, joint_rank=int(orders(pool).sum()))
+    uncoupled = replace(task, joint_rank=pole_count(pool))
     return filled(task, feasible(task, task.settle(feasible(uncoupled, pool), 10).pool))
 
 

@@ -4,9 +4,8 @@ import numpy as np
 import scipy.fft
 from scipy.linalg import lapack
 
-from multislra.compiling import Array, Poles, compiled
-from multislra.operators.dense import add_multiple, dot
-from multislra.operators.kinds import fourier, is_real
+from multislra.compiling import Array, Poles
+from multislra.operators.kinds import energy, fourier, is_real
 from multislra.operators.windows import gram
 
 DENSE_WINDOW = 80  # up to here the Gram matrix is cheaper than products by FFT
@@ -46,19 +45,11 @@ def _leading_space(y: Array, rank: int, window: int) -> Array:
     return np.linalg.eigh(projected)[1].T[-rank:] @ space
 
 
-@compiled
 def _shift_matrix(space: Array) -> Array:
     """The least-squares map that delays orthonormal rows by one sample (Sherman-Morrison)."""
-    rank = len(space)
-    shift, last = np.empty((rank, rank), space.dtype), np.empty(rank, space.dtype)
-    for j in range(rank):
-        last[j] = space[j, -1].conjugate()
-    scale = 1.0 / max(1.0 - dot(last, last).real, 1e-14)
-    for j in range(rank):
-        for k in range(rank):
-            shift[j, k] = dot(space[k, :-1], space[j, 1:])
-        add_multiple(shift[j], scale * dot(last, shift[j]), last)
-    return shift
+    shift, last = space[:, 1:] @ space[:, :-1].conj().T, space[:, -1]
+    scale = 1.0 / max(1.0 - energy(last), 1e-14)  # a signal may lie in the last sample alone
+    return shift + scale * (shift @ last)[:, None] * last.conj()
 
 
 def esprit(y: Array, rank: int, share: float = 0.5) -> Poles:
@@ -67,7 +58,7 @@ def esprit(y: Array, rank: int, share: float = 0.5) -> Poles:
     For complex ``y`` they are simply ``rank`` poles.
     """
     window = max(int(share * (y.shape[1] + 1)), rank + 1)
-    shift = _shift_matrix(np.ascontiguousarray(_leading_space(y, rank, window)))
+    shift = _shift_matrix(_leading_space(y, rank, window))
     if not is_real(y):
         return lapack.zgeev(shift, compute_vl=False, compute_vr=False)[0]
     real, imaginary, *_ = lapack.dgeev(shift, compute_vl=False, compute_vr=False)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from multislra.compiling import Array, Indices, Mask, compiled
-from multislra.direct.pool import Data, Pool
+from multislra.compiling import Array, Indices, Mask, compiled_for_size
+from multislra.direct.pool import Data, Pool, orders
 from multislra.direct.projection import fit_channel, weighted_triangle, workspace
 from multislra.direct.sections import Sections, channel_sections, fill_basis, form_sections
 from multislra.operators.dense import add_multiple, assign, dot, solve_lower
@@ -11,7 +11,7 @@ from multislra.operators.filters import run_filter
 from multislra.operators.kinds import as_kind, from_reals
 
 
-@compiled
+@compiled_for_size
 def deletion_cost(triangle: Array, first: int, count: int) -> float:
     """The rise in cost when ``count`` columns leave a least-squares fit, given its triangle.
 
@@ -33,7 +33,7 @@ def deletion_cost(triangle: Array, first: int, count: int) -> float:
     return total if np.isfinite(total) else 0.0
 
 
-@compiled
+@compiled_for_size
 def separable_basis(own: Sections, flexible: bool, rows: Array) -> Indices:
     """Fill ``rows`` so that each free section has a run of its own; return where the runs start.
 
@@ -58,7 +58,7 @@ def separable_basis(own: Sections, flexible: bool, rows: Array) -> Indices:
     return starts
 
 
-@compiled
+@compiled_for_size
 def losses(data: Data, pool: Pool, flexible: bool) -> Array:
     """``(entries, channels)``: the rise in cost if that channel gives up that entry.
 
@@ -80,31 +80,35 @@ def losses(data: Data, pool: Pool, flexible: bool) -> Array:
     return result
 
 
-@compiled
+@compiled_for_size
+def _shed(members: Mask, worth: Array, sizes: Indices, ranks: Indices) -> bool:
+    """Take from each channel over its rank its least useful entry. Say if any is still over."""
+    over = False
+    for i in range(len(ranks)):
+        excess, weakest, lowest = -ranks[i], -1, np.inf
+        for k in range(len(members)):
+            excess += members[k, i] * sizes[k]
+        for k in range(len(members) if excess > 0 else 0):
+            price = worth[k, i] / min(sizes[k], excess)
+            if members[k, i] and price < lowest:
+                weakest, lowest = k, price
+        if excess > 0:
+            members[weakest, i] = False
+            over |= excess > sizes[weakest]
+    return over
+
+
 def within_ranks(data: Data, pool: Pool, ranks: Indices) -> Mask:
     """Memberships after each channel over its rank has shed its least useful poles in turn."""
-    members, pair = pool.members.copy(), np.empty(pool.poles.size, np.bool_)
-    for k in range(pair.size):
-        pair[k] = pool.paired and pool.poles[k].imag > 0
-    trial = Pool(pool.poles, members, pool.fixed, pool.paired)
-    while True:
-        worth, shed = losses(data, trial, np.bool_(False)), 0
-        for i in range(len(ranks)):
-            excess, weakest, lowest = -ranks[i], -1, np.inf
-            for k in range(len(members)):
-                excess += members[k, i] * (1 + pair[k])
-            for k in range(len(members)):
-                freed = 1 + (pair[k] and excess > 1)
-                if members[k, i] and worth[k, i] / freed < lowest:
-                    weakest, lowest = k, worth[k, i] / freed
-            if excess > 0:
-                members[weakest, i] = False
-                shed = max(shed, excess - pair[weakest] - 1)
-        if shed <= 0:
-            return members
+    # Compiled, this loop would hold a second copy of `losses`, which takes long to optimise.
+    trial, sizes = Pool(pool.poles, pool.members.copy(), pool.fixed, pool.paired), orders(pool)
+    over = True
+    while over:
+        over = _shed(trial.members, losses(data, trial, False), sizes, ranks)
+    return trial.members
 
 
-@compiled
+@compiled_for_size
 def gains(data: Data, pool: Pool, first: int) -> Array:
     """The entries from ``first`` on are candidates: what each alone would gain in each channel."""
     samples = data.y.shape[1]
@@ -114,17 +118,17 @@ def gains(data: Data, pool: Pool, first: int) -> Array:
     result = np.zeros((pool.poles.size - first, len(data.y)))
     trial = Pool(pool.poles, pool.members.copy(), pool.fixed, pool.paired)
     for i in range(len(data.y)):
-        before = np.nan
+        y, root, taps, before = data.y[i], data.root[i], data.taps[i % len(data.taps)], np.nan
         for k in range(first, pool.poles.size):
             trial.members[k, i] = False
         for k in range(first, pool.poles.size):
             if pool.members[k, i]:
                 if np.isnan(before):
-                    before = fit_channel(
-                        channel_sections(trial, sections, i), data, i, rows, signal
-                    )
+                    own = channel_sections(trial, sections, i)
+                    before = fit_channel(own, y, root, rows, signal, taps)
                 trial.members[k, i] = True
-                after = fit_channel(channel_sections(trial, sections, i), data, i, rows, signal)
+                own = channel_sections(trial, sections, i)
+                after = fit_channel(own, y, root, rows, signal, taps)
                 trial.members[k, i] = False
                 result[k - first, i] = before - after if after < before else 0.0
     return result

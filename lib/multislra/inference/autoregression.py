@@ -7,7 +7,7 @@ Those of complex noise lie in the unit disc, and its spectrum need not be symmet
 
 import numpy as np
 
-from multislra.compiling import Array, Mask, check_interrupt, compiled
+from multislra.compiling import Array, Mask, check_interrupt, compiled, compiled_for_size
 from multislra.operators.dense import cholesky, solve_upper
 from multislra.operators.kinds import as_kind, is_real, parts
 
@@ -80,7 +80,7 @@ def shortlisted(partial: Array, windows: Array, price: float) -> tuple[Array, in
     return chosen, parameters
 
 
-@compiled
+@compiled_for_size
 def polynomial_and_covariance(partial: Array, lags: int) -> tuple[Array, Array]:
     """(1, a_1, ..., a_p) and the autocovariance up to ``lags`` >= p, for unit innovations."""
     polynomial = np.zeros(partial.size + 1, partial.dtype)
@@ -125,7 +125,7 @@ def blunted(partial: Array, samples: int) -> Array:
     return result
 
 
-@compiled
+@compiled_for_size
 def whitening_taps(partial: Array, present: Mask) -> Array:
     """The band for `whiten` that turns this noise into its innovations.
 

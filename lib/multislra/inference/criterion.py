@@ -9,7 +9,15 @@ from scipy.special import betaln
 
 from multislra.compiling import Array, Indices
 from multislra.direct.moves import Task
-from multislra.direct.pool import NO_TAPS, Data, Pool, banded, dimensions, for_channel, orders
+from multislra.direct.pool import (
+    NO_TAPS,
+    Data,
+    Pool,
+    banded,
+    dimensions,
+    for_channel,
+    pole_count,
+)
 from multislra.direct.refine import refine
 from multislra.direct.search import first_start
 from multislra.direct.solver import normalise, solve_direct
@@ -38,7 +46,7 @@ class Model(NamedTuple):
     @property
     def rank(self) -> int:
         """The number of poles in use."""
-        return int(orders(self.pool).sum())
+        return pole_count(self.pool)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from multislra.compiling import Array, Mask, Poles
-from multislra.direct.pool import NO_TAPS, Pool, added, clusters, dimensions, reassigned
+from multislra.direct.pool import Pool, added, clusters, dimensions, reassigned
 from multislra.direct.projection import NEGLIGIBLE, weighted_triangle, workspace
 from multislra.direct.sections import fill_basis, form_sections
 from multislra.inference.coherence import spectra, thin
@@ -80,7 +80,7 @@ def decompose(signal: Array, pool: Pool, tangled: Mask, free: Mask) -> Decomposi
     nothing = np.empty((0, samples), signal.dtype)
     basis = np.vstack([nothing, *blocks])
     rows, target = as_reals(basis), as_reals(signal)
-    triangle = weighted_triangle(rows, len(rows), target, np.ones(target.size), NO_TAPS[0])
+    triangle = weighted_triangle(rows, len(rows), target, np.ones(target.size))
     ends = np.cumsum([len(block) for block in blocks], dtype=int)
     solved = np.split(solve(triangle[:-1, :-1], triangle[:-1, -1]), ends)[:-1]
     norms = [np.linalg.norm(c @ block) for c, block in zip(solved, blocks, strict=True)]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multislra import progress
-from multislra.direct.pool import Pool, orders
+from multislra.direct.pool import Pool, pole_count
 from multislra.inference.criterion import Fitter, Model, Noises
 from multislra.inference.leaps import from_peaks, from_subspace, from_transient, pruned, stepped
 from multislra.inference.noise import WHITE, ChannelNoise
@@ -21,16 +21,20 @@ SURE_LEAP = 32  # poles, up to which leaps go on though they do not pay
 WITHIN_REACH = 40.0  # a search seldom rescues a lower rank whose criterion is farther behind
 
 
-class Candidate(NamedTuple):
-    """One model tried: a rank for one ``channel``, or a joint rank if that is None.
-
-    ``noise`` is the level of the channel's noise, and ``noise_model`` and ``noise_order`` its kind.
-    """
-
+class _Evidence(NamedTuple):
     channel: Any
     rank: int
     criterion: float
     noise: float
+
+
+class Candidate(_Evidence):
+    """One model tried: a rank for one ``channel``, or a joint rank if that is None.
+
+    ``noise`` is the level of the channel's noise. Its kind is in ``noise_model`` and
+    ``noise_order``, which are reached by name alone, so that the tuple has four items.
+    """
+
     noise_model: str = "white"
     noise_order: int = 0
 
@@ -85,8 +89,11 @@ class Scan:
         found = []
         for rank, model in sorted(self.models.items()):
             noise = model.noises[0]
-            own = (np.nan, "", 0) if self.ranks else (noise.level, noise.name, noise.order)
-            found.append(Candidate(self.channel, rank, model.criterion, *own))
+            level = np.nan if self.ranks else noise.level
+            candidate = Candidate(self.channel, rank, model.criterion, level)
+            candidate.noise_model = "" if self.ranks else noise.name
+            candidate.noise_order = 0 if self.ranks else noise.order
+            found.append(candidate)
         return found
 
     def _is_heavy(self, rank: int) -> bool:
@@ -114,7 +121,7 @@ class Scan:
         return self.models[rank]
 
     def _attempt_if_larger(self, pool: Pool, leader: Model, noises: Noises | None) -> None:
-        if (rank := int(orders(pool).sum())) > leader.rank:
+        if (rank := pole_count(pool)) > leader.rank:
             self.attempt(rank, pool, noises)
 
     def leap(self, lowest: int, highest: int) -> None:
@@ -129,7 +136,7 @@ class Scan:
             size, before = min(size, highest), self.best
             if size == FIRST_LEAP or not self._is_heavy(size):
                 pool = from_subspace(fitter, size)
-                self.attempt(min(int(orders(pool).sum()), highest), pool)
+                self.attempt(min(pole_count(pool), highest), pool)
             leader = self.models[self.best]
             if leader.rank < size - self.line:
                 pool = from_transient(fitter, leader, size - leader.rank)
@@ -146,14 +153,14 @@ class Scan:
         if self._is_heavy(self.best):  # spare poles would go one by one, at a descent each
             leader = self.models[self.best]
             pool = pruned(fitter, fitter.scaled(leader.noises)[0], leader.pool)
-            self.attempt(int(orders(pool).sum()), pool, leader.noises)
+            self.attempt(pole_count(pool), pool, leader.noises)
 
     def would_rise(self, size: int) -> bool:
         """Whether a leap to so many poles, past the limit of the scan, finds a better model."""
         if self._is_heavy(size):
             return False
         pool = from_subspace(self.fitter, size)
-        rank, lead = int(orders(pool).sum()), self.models[self.best].criterion
+        rank, lead = pole_count(pool), self.models[self.best].criterion
         if rank <= max(self.models):
             return False
         return self.fitter.fit((rank,), rank, pool, None, None, lead).criterion < lead

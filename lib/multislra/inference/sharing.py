@@ -13,6 +13,7 @@ from multislra.direct.pool import (
     filtered_residual,
     for_channel,
     orders,
+    pole_count,
     reassigned,
     separation,
 )
@@ -40,7 +41,7 @@ def _alike(pool: Pool, first: complex, second: complex) -> bool:
 
 def _refitted(fitter: Fitter, pool: Pool, noises: Noises) -> Model:
     ranks = tuple((orders(pool) @ pool.members).tolist())
-    return fitter.fit(ranks, int(orders(pool).sum()), pool, noises, None)
+    return fitter.fit(ranks, pole_count(pool), pool, noises, None)
 
 
 def gathered(fitter: Fitter, alone: list[Model]) -> Pool:
@@ -130,7 +131,7 @@ def revised(fitter: Fitter, model: Model, highest: list[int]) -> Model:
 
     def refit(i: int) -> Model:
         held = for_channel(pool._replace(members=members, fixed=np.ones_like(pool.fixed)), i)
-        rank = int(orders(held).sum())
+        rank = pole_count(held)
         return replace(fitter.alone(i), known=held).fit((rank,), rank, held, None, None)
 
     for i in np.flatnonzero(changes.any(axis=0)).tolist():

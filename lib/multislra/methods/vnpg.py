@@ -92,7 +92,7 @@ def project_step(
 
 
 @compiled
-def iterate(
+def _minimise(
     loss: AnyLoss, y: Array, problem: Subproblem, rules: Rules, counts: Indices
 ) -> tuple[Array, NDArray[np.void], int]:
     """Return the last iterate, an `ITERATE` record for each iterate, and why it stopped."""
@@ -167,12 +167,32 @@ def _doubled(records: NDArray[np.void]) -> NDArray[np.void]:
 
 
 @compiled_in_place
-def weighted_square(signals: Array, weights: Array) -> float:
-    """Σ weights signals²."""
+def weighted_square(vector: Array, weights: Array) -> float:
+    """Σ weights vector², over arrays of one shape."""
     total = 0.0
-    for t in range(signals.size):
-        total += weights.flat[t] * signals.flat[t] ** 2
+    for t in range(vector.size):
+        total += weights.flat[t] * vector.flat[t] ** 2
     return total
+
+
+def iterate(
+    loss: AnyLoss,
+    y: Array,
+    kept: Indices,
+    kernels: Array,
+    penalised: Indices,
+    vectors: Array,
+    multiplicity: Array,
+    penalty: float,
+    tolerance: float,
+    constants: tuple[float, float, float, float, float, int, float, int],
+    counts: Indices,
+) -> tuple[Array, Array, int]:
+    """Run `_minimise`, compiled for least squares and else interpreted. Each record is a row."""
+    problem = Subproblem(kept, kernels, penalised, vectors, multiplicity, penalty, tolerance)
+    run = _minimise if isinstance(loss, LeastSquares) else getattr(_minimise, "py_func", _minimise)
+    y, records, reason = run(loss, y, problem, Rules(*constants), counts)
+    return y, records.view(float).reshape(len(records), -1), reason
 
 
 def solve_subproblem(
@@ -186,22 +206,22 @@ def solve_subproblem(
     settings: Settings,
     counts: Indices,
 ) -> Stage:
-    """Run `iterate` on checked input: compiled for least squares, else interpreted."""
+    """Run `iterate` on checked input, and keep its record as a `Stage`."""
     vectors, multiplicity = first_kernels(start, penalised), multiplicities(start.shape, penalised)
-    problem = Subproblem(kept, kernels, penalised, vectors, multiplicity, penalty, tolerance)
+    penalties = penalised, vectors, multiplicity, penalty, tolerance
     rules = Rules(*(getattr(settings, name) for name in Rules._fields))
-    run = iterate if isinstance(loss, LeastSquares) else getattr(iterate, "py_func", iterate)
-    y, records, reason = run(loss, start, problem, rules, counts)
+    y, records, reason = iterate(loss, start, kept, kernels, *penalties, rules, counts)
+    objective, value, guess, constant, length = records.T.copy()
     return Stage(
         penalty=penalty,
         tolerance=tolerance,
         signals=y,
         distances=extreme_values(y, penalised)[1],
-        objective=records["objective"].copy(),
-        loss=records["loss"].copy(),
-        step_guess=records["step_guess"][1:].copy(),
-        step_constant=records["step_constant"][1:].copy(),
-        step_length=records["step_length"][1:].copy(),
+        objective=objective,
+        loss=value,
+        step_guess=guess[1:],
+        step_constant=constant[1:],
+        step_length=length[1:],
         converged=reason in (SMALL_STEP, FLAT_OBJECTIVE),
         message=MESSAGES[reason],
     )

@@ -6,7 +6,7 @@ A problem min |J step - residual| arrives as the triangle R of the QR factorisat
 
 import numpy as np
 
-from multislra.compiling import Array, compiled, compiled_in_place
+from multislra.compiling import Array, compiled_for_size, compiled_in_place
 from multislra.operators.dense import absorb, cholesky, dot, solve_lower, solve_upper
 
 # Gauss-Newton that shrinks the gradient by less than this gets the exact Hessian.
@@ -22,7 +22,7 @@ def tangent_residual(triangle: Array) -> float:
     return np.sqrt(total)
 
 
-@compiled
+@compiled_for_size
 def damped_step(triangle: Array, damping: float, curvature: Array) -> tuple[Array, float]:
     """Solve (JᵀJ + curvature + damping I) step = Jᵀ residual; also give the decrease foreseen.
 

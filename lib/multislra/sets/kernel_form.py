@@ -23,7 +23,6 @@ class Point(NamedTuple):
     band: Array
     forbidden: Array
     signals: Array
-    window: Array  # working room for `factorise`
 
 
 @compiled
@@ -32,15 +31,15 @@ def new_point(x: Array, spread: Array, kernel: Array) -> Point:
     equations = x.shape[1] - kernel.size + 1
     shape = (len(spread), equations, kernel.size)
     forbidden, signals = np.empty((len(x), equations)), np.empty(x.shape)
-    window = np.empty((kernel.size, kernel.size))
-    return Point(kernel.copy(), np.empty(shape), np.empty(shape), forbidden, signals, window)
+    return Point(kernel.copy(), np.empty(shape), np.empty(shape), forbidden, signals)
 
 
-@compiled_in_place
+@compiled
 def evaluate(x: Array, spread: Array, point: Point) -> float:
     """Fill in ``point`` from its kernel, and return Ψ."""
+    window = np.empty((point.kernel.size, point.kernel.size))
     for i in range(len(spread)):
-        factorise(point.kernel, spread[i], point.reflectors[i], point.band[i], point.window)
+        factorise(point.kernel, spread[i], point.reflectors[i], point.band[i], window)
     cost = 0.0
     for i in range(len(x)):
         own = i % len(spread)
@@ -123,14 +122,10 @@ def move_kernel(kernel: Array, pinned: int, step: Array, out: Array) -> None:
         out[k] /= length
 
 
-@compiled_in_place
-def finish_linearly(
-    point: Point, spread: Array, pinned: int, jacobian: Array, step: Array, change: Array
-) -> None:
-    """Move the kernel by ``step`` and the signals by -D Q J step, which keeps R L(y) = 0.
-
-    ``change`` is working room for one channel.
-    """
+@compiled
+def finish_linearly(point: Point, spread: Array, pinned: int, jacobian: Array, step: Array) -> None:
+    """Move the kernel by ``step`` and the signals by -D Q J step, which keeps R L(y) = 0."""
+    change = np.empty(spread.shape[1])
     channels, equations, _ = jacobian.shape
     for i in range(channels):
         own = i % len(spread)
@@ -181,7 +176,7 @@ def descend(
         reach = np.sqrt(dot(step, step) / inner(point.signals, point.signals))
         remainder = reach * sensitivity * residual
         if reach * tangent <= EPSILON and remainder <= tolerance * residual + rounding:
-            finish_linearly(point, spread, pinned, jacobian, step, change=signals[0])
+            finish_linearly(point, spread, pinned, jacobian, step)
             stationary, steps = True, steps + 1
             break
         if steps == 0:  # most projections end before they need room for a second point

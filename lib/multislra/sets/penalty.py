@@ -54,11 +54,11 @@ def _other_eigenvalues(factor: Array, vector: Array, work: Array) -> float:
 
 
 @compiled_in_place
-def track_singular_vector(signals: Array, vector: Array, room: Array) -> bool:
-    """Move ``vector`` to the last left singular vector of L(y), given that of a nearby y.
+def _iterate_inversely(signals: Array, vector: Array, room: Array) -> bool:
+    """Inverse iteration on the Gram matrix of L(y), from ``vector``. Says whether it settled.
 
-    Inverse iteration on the Gram matrix settles in a step or two when the last singular value is
-    apart from the next and the Gram matrix can resolve them. Otherwise this returns False.
+    It does in a step or two when the last singular value is apart from the next and the Gram
+    matrix can resolve them.
     ``room`` holds three square matrices of zeros to work in.
     """
     matrix, factor, work = room[0], room[1], room[2]
@@ -85,6 +85,13 @@ def track_singular_vector(signals: Array, vector: Array, room: Array) -> bool:
     return False
 
 
+@compiled
+def track_singular_vector(signals: Array, vector: Array) -> None:
+    """Move ``vector`` to the last left singular vector of L(y), given that of a nearby y."""
+    if not _iterate_inversely(signals, vector, np.zeros((3, vector.size, vector.size))):
+        assign(vector, hankel_svd(signals, vector.size)[1][-1])
+
+
 @compiled_in_place
 def _add_excess(signals: Array, vector: Array, gradient: Array, work: Array) -> float:
     """Add L*(u uᵀX) to ``gradient``, for X = L(signals) and u = ``vector``. Returns |uᵀX|²."""
@@ -106,8 +113,7 @@ def squared_distances(y: Array, penalised: Indices, vectors: Array) -> tuple[flo
     for i in range(len(penalised)):
         first, stop, rank = penalised[i, 0], penalised[i, 1], penalised[i, 2]
         signals, vector = y[first:stop], vectors[i, : rank + 1]
-        if not track_singular_vector(signals, vector, np.zeros((3, rank + 1, rank + 1))):
-            assign(vector, hankel_svd(signals, rank + 1)[1][-1])
+        track_singular_vector(signals, vector)
         total += _add_excess(signals, vector, gradient[first:stop], work)
     return total, gradient
 

@@ -1,0 +1,84 @@
+"""From LLVM's intermediate code to machine code, once. See `internals` for when this applies."""
+
+from types import SimpleNamespace
+from typing import Any
+
+from llvmlite import binding
+from numba.core import codegen
+from numba.core.environment import lookup_environment
+
+
+class Library(codegen.JITCodeLibrary):
+    """A function's code, which is linked, optimised and assembled only if Python calls it.
+
+    Numba does all three for every function, each time with copies of all its callees. Of that
+    work only the last, for the function that Python calls, is ever run.
+    """
+
+    assembled = False
+
+    def _optimize_functions(self, ll_module: Any) -> None:
+        """Only tidy up, which lets Numba drop reference counts that cancel."""
+        ll_module.data_layout = self._codegen._data_layout
+        passes = binding.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()
+        passes.add_refprune_pass()
+        passes.run(ll_module, self._codegen._pass_builder())
+
+    def finalize(self) -> None:
+        """Numba would link, optimise and assemble here."""
+        self._finalized = True
+
+    def _finalize_specific(self) -> None:
+        self.assembled = True
+        super()._finalize_specific()
+
+    def get_pointer_to_function(self, name: str) -> int:
+        """The address of a function's machine code, or 0 if there is no such function."""
+        self._ensure_finalized()
+        if not self.assembled:
+            if name not in (own.name for own in self.get_defined_functions()):
+                return 0
+            self._assemble()
+        return super().get_pointer_to_function(name)
+
+    def _assemble(self) -> None:
+        for library in callees(self):
+            self._reload_init.update(library._reload_init)
+            self._final_module.link_in(library._get_module_for_linking(), preserve=True)
+        # Private copies of the callees: none is kept unless it is called, and none is replaced
+        # by a copy that was loaded earlier, whose sums might run in another order.
+        for function in self._final_module.functions:
+            if function.linkage == binding.Linkage.linkonce_odr and function.name.startswith("_Z"):
+                function.linkage = "internal"
+        passes, builder = self._codegen._module_pass_manager(opt=2)  # 3 made the solvers no faster
+        passes.run(self._final_module, builder)
+        self._finalize_final_module()
+        for variable in self._final_module.global_variables:
+            if (environment := lookup_environment(variable.name)) is not None:
+                self.codegen.set_env(variable.name, environment)
+
+    @property
+    def codegen(self) -> Any:
+        """Until there is machine code, there is nowhere to note its Python objects."""
+        return self._codegen if self.assembled else SimpleNamespace(set_env=lambda *_: None)
+
+
+def callees(library: Any) -> list[Any]:
+    """The libraries whose code a library needs but does not hold yet, each before those it calls.
+
+    In that order the linker, which copies only what is called so far, misses nothing.
+    """
+    found: dict[Any, None] = {}
+
+    def visit(caller: Any) -> None:
+        if isinstance(caller, Library) and not caller.assembled:
+            for callee in caller._linking_libraries:
+                if callee not in found:
+                    visit(callee)
+                    found[callee] = None
+
+    visit(library)
+    return list(reversed(found))
