@@ -7,7 +7,8 @@ import os
 import re
 import sys
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from math import inf, pi
@@ -158,6 +159,35 @@ def _fixed_poles(frequencies: list[float], dt: float) -> list[complex]:
     return [cmath.exp(2j * pi * frequency * dt) for frequency in frequencies]
 
 
+@contextmanager
+def _naming_flags() -> Iterator[None]:
+    """Reword the library's errors with the names of the flags."""
+    try:
+        yield
+    except ValueError as error:
+        message = _ARGUMENT.sub(lambda match: _FLAGS.get(match[0], match[0]), str(error))
+        raise ValueError(message) from error
+
+
+def _check_flags(arguments: argparse.Namespace) -> None:
+    """Refuse what is wrong whatever the file holds, since reading it may take long."""
+    from multislra import checks
+    from multislra.api.fitting import MAX_EFFORT
+    from multislra.inference.noise_model import family_of
+
+    if arguments.dt is not None and not 1e-100 < arguments.dt < 1e100:
+        raise ValueError(f"--dt must be between 1e-100 and 1e100, not {arguments.dt:g}.")
+    with _naming_flags():
+        checks.integer(arguments.effort, "effort", 0, MAX_EFFORT)
+        for rank in arguments.ranks or []:
+            checks.integer(rank, "ranks", 1)
+        for name in ("joint_rank", "max_rank"):
+            if getattr(arguments, name) is not None:
+                checks.integer(getattr(arguments, name), name, 1)
+        if arguments.noise_model is not None:
+            family_of(arguments.noise_model)
+
+
 def _check_against(table: "Table", arguments: argparse.Namespace) -> None:
     """Refuse in the file's terms what the library would refuse in an array's."""
     frame, ranks = table.frame, arguments.ranks
@@ -185,25 +215,24 @@ def _fit(table: "Table", arguments: argparse.Namespace) -> "Fit":
 
     ranks, dt = arguments.ranks, arguments.dt or table.dt or 1.0
     known = arguments.fixed_frequencies and _fixed_poles(arguments.fixed_frequencies, dt)
-    try:
-        with warnings.catch_warnings(action="ignore", category=multislra.ConvergenceWarning):
-            fit = multislra.fit(
-                table.frame,
-                ranks[0] if ranks and len(ranks) == 1 else ranks,
-                arguments.joint_rank,
-                weights=arguments.weights,
-                method=arguments.method,
-                dt=dt,
-                fixed_poles=known,
-                undamped=arguments.undamped,
-                effort=arguments.effort,
-                start=arguments.start,
-                max_rank=arguments.max_rank,
-                noise_model=arguments.noise_model,
-            )
-    except ValueError as error:
-        message = _ARGUMENT.sub(lambda match: _FLAGS.get(match[0], match[0]), str(error))
-        raise ValueError(message) from error
+    with (
+        _naming_flags(),
+        warnings.catch_warnings(action="ignore", category=multislra.ConvergenceWarning),
+    ):
+        fit = multislra.fit(
+            table.frame,
+            ranks[0] if ranks and len(ranks) == 1 else ranks,
+            arguments.joint_rank,
+            weights=arguments.weights,
+            method=arguments.method,
+            dt=dt,
+            fixed_poles=known,
+            undamped=arguments.undamped,
+            effort=arguments.effort,
+            start=arguments.start,
+            max_rank=arguments.max_rank,
+            noise_model=arguments.noise_model,
+        )
     fit.time_unit = None if arguments.dt else table.unit
     return fit
 
@@ -216,8 +245,9 @@ def run(arguments: argparse.Namespace) -> int:
     def say(text: str) -> None:
         print(text, file=sys.stderr if arguments.json else sys.stdout, flush=True)
 
-    if arguments.dt is not None and not 1e-100 < arguments.dt < 1e100:
-        raise ValueError(f"--dt must be between 1e-100 and 1e100, not {arguments.dt:g}.")
+    _check_flags(arguments)
+    if arguments.out:
+        results.check_folder(arguments.out, arguments.file)
     reading = {name: _respelled(value) for name, value in options.reader_options(arguments).items()}
     table = read_table(arguments.file, **reading)
     notes = list(table.notes)
@@ -232,8 +262,6 @@ def run(arguments: argparse.Namespace) -> int:
         notes.append(note)
     say("\n".join(notes) + "\n")
     _check_against(table, arguments)
-    if arguments.out:
-        results.check_folder(arguments.out, arguments.file)
 
     fit = _fit(table, arguments)
     summary = fit.summary()

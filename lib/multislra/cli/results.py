@@ -26,7 +26,6 @@ FILES = (
     "rank_evidence.png",
 )
 
-_PER_CHANNEL = ("amplitude", "amplitude_error", "phase", "phase_error")
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -69,9 +68,11 @@ def _real_modes(fit: "Fit") -> "pd.DataFrame":
 
 def as_json(fit: "Fit", time_column: str | None, notes: list[str]) -> dict[str, Any]:
     """The object that ``--json`` prints."""
+    from multislra.inference.modes import PER_CHANNEL
+
     modes = _real_modes(fit).to_dict("records")
     for mode in modes:
-        for quantity in _PER_CHANNEL:
+        for quantity in PER_CHANNEL:
             values = {name: mode.pop(f"{quantity}[{name}]") for name in fit.names}
             mode[quantity] = {name: values[name] for name in mode["channels"]}
     return _strict(
@@ -118,7 +119,7 @@ def check_folder(folder: Path, source: Path) -> None:
     for name in FILES:
         if (real / name).is_dir():
             raise ValueError(f"{folder / name} is a folder; move it, or give another --out.")
-        if (real / name).exists() and (real / name).samefile(source):
+        if (real / name).exists() and source.exists() and (real / name).samefile(source):
             raise ValueError(f"{folder / name} is the input file; give another --out.")
     missing = _missing_folders(real)
     try:
