@@ -129,6 +129,14 @@ def test_bad_flags_are_named(run, data, flags, message):
     assert (code, out) == (1, "") and message in err
 
 
+@pytest.mark.parametrize(
+    "flags", ["--noise-model pink", "--ranks 2 0", "--joint-rank 0", "--max-rank 0", "--effort 101"]
+)
+def test_flags_are_checked_before_the_file(run, tmp_path, flags):
+    code, _, err = run(tmp_path / "absent.csv", *flags.split())
+    assert code == 1 and f"{flags.split()[0]} must be" in err
+
+
 def test_bad_files(run, data, tmp_path):
     assert "No such file" in run(tmp_path / "absent.csv")[2]
     clean = data.read_text()

@@ -1,0 +1,50 @@
+"""Programs written against commit 7cc7b4d keep working. released/functions.txt lists its calls."""
+
+import inspect
+import pickle
+import pkgutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.linalg import hankel
+
+import multislra
+
+CALLS = (Path(__file__).parent / "released" / "functions.txt").read_text().splitlines()
+
+
+def test_every_released_function_takes_its_released_arguments():
+    for call in CALLS:
+        name, _, listed = call.removesuffix(")").partition("(")
+        ordered, _, named = (part.replace(",", " ").split() for part in listed.partition("*"))
+        signature = inspect.signature(pkgutil.resolve_name(name))
+        assert list(signature.parameters)[: len(ordered)] == ordered, call
+        signature.bind(*ordered, **dict.fromkeys(named))
+
+
+def test_a_candidate_has_four_items_and_keeps_its_noise_when_stored():
+    noise = np.cumsum(np.random.default_rng(0).standard_normal(200))
+    candidates = multislra.fit(np.cos(np.arange(200)) + 0.01 * noise).selection.candidates
+    channel, rank, criterion, level = first = pickle.loads(pickle.dumps(candidates))[0]
+    assert (rank, criterion, level) == (first.rank, first.criterion, first.noise)
+    assert first.noise_order == candidates[0].noise_order > 0
+
+
+@pytest.mark.parametrize("noise", [1e-3, 10.0])  # the last two singular values far apart, and close
+def test_a_tracked_vector_is_the_last_singular_vector(noise):
+    from multislra.sets.penalty import track_singular_vector
+
+    y = np.cos(np.arange(40.0)) + noise * np.random.default_rng(0).standard_normal(40)
+    vector = np.ones(3) / np.sqrt(3)
+    track_singular_vector(y[None], vector)
+    assert_allclose(abs(vector @ np.linalg.svd(hankel(y[:3], y[2:]))[0][:, -1]), 1)
+
+
+def test_a_residual_may_be_given_as_data_less_signals():
+    from multislra.direct.peaks import looks_white
+
+    tone, root = np.cos(np.arange(300.0))[None], np.ones((1, 300))
+    y = tone + 0.1 * np.random.default_rng(0).standard_normal(300)
+    assert looks_white(y, root, tone) and not looks_white(y, root, 0 * tone)
