@@ -6,6 +6,8 @@ Usage: python notebooks/tools/compile_ahead.py
 import os
 from concurrent.futures import ProcessPoolExecutor
 
+import numpy as np
+
 import multislra
 from multislra.experiments.paper import compile_direct, compile_methods
 
@@ -13,14 +15,23 @@ from multislra.experiments.paper import compile_direct, compile_methods
 def direct_solver() -> None:
     """The direct solver, with the choice of ranks and noise, and the modes and their errors."""
     compile_direct()
-    str(multislra.fit(multislra.paper_problem().y))
+    fit = multislra.fit(multislra.paper_problem().y)
+    str(fit), fit.predict(np.arange(60))
+
+
+def complex_solver() -> None:
+    """The same code again, in complex arithmetic. A running sum makes the noise correlated."""
+    real, imaginary = multislra.paper_problem(noise=3.0).y
+    multislra.fit(real + 1j * imaginary, 2)
+    str(multislra.fit(np.cumsum(real + 1j * imaginary)))
 
 
 def paper_methods() -> None:
     """The paper's methods, and the parts that the course calls by themselves."""
     compile_methods()
     y, brief = multislra.paper_problem().y, multislra.Settings(max_iterations=2)
-    multislra.pseudo_project(y[0], 4)
+    multislra.pseudo_project(y[0], 4, multislra.pseudo_project(y[0], 4).signals)
+    multislra.kernel_cost(y[0], [1.0, -1.0])
     squares = multislra.LeastSquares(y)
     multislra.vnpg_major(
         multislra.Loss(squares.value, squares.gradient), 0 * y, 4, 6, variant=1, settings=brief
@@ -30,6 +41,6 @@ def paper_methods() -> None:
 if __name__ == "__main__":
     os.environ["MULTISLRA_QUIET"] = "1"
     print("Compiling the solvers.")
-    with ProcessPoolExecutor(2) as pool:  # the two share little code
-        for job in [pool.submit(direct_solver), pool.submit(paper_methods)]:
+    with ProcessPoolExecutor(2) as pool:  # the jobs share little code
+        for job in [pool.submit(work) for work in (paper_methods, direct_solver, complex_solver)]:
             job.result()
