@@ -60,6 +60,7 @@ benchmark: install
 	.venv/bin/python benchmarks/selection.py
 	.venv/bin/python benchmarks/noise.py
 	.venv/bin/python benchmarks/complex_lines.py
+	.venv/bin/python benchmarks/compiling.py
 
 # Pin the newest versions that pyproject.toml allows, by name and version only.
 pins:

@@ -82,15 +82,20 @@ def measured_in(library: Path, most_channels: int) -> pd.Series:
     return pd.Series(json.loads(subprocess.check_output(command, env=environment)))
 
 
-def main(commit: str) -> None:
-    """Print both versions' times and their ratio."""
+def library_of(commit: str) -> Path:
+    """A folder with the library as it was at a commit."""
     earlier = ROOT / "build" / commit
     if not earlier.exists():
         archive = subprocess.check_output(["git", "archive", commit, "lib"], cwd=ROOT)
         earlier.mkdir(parents=True)
         subprocess.run(["tar", "x"], input=archive, cwd=earlier, check=True)
+    return earlier / "lib"
+
+
+def main(commit: str) -> None:
+    """Print both versions' times and their ratio."""
     table = measured_in(ROOT / "lib", 1000).to_frame("now")
-    table[commit] = measured_in(earlier / "lib", MOST_CHANNELS_EARLIER)
+    table[commit] = measured_in(library_of(commit), MOST_CHANNELS_EARLIER)
     table["times faster"] = table[commit] / table["now"]
     print(table.to_string(float_format="{:.3g}".format, na_rep="not run"))
     if shutil.which("harminv"):
