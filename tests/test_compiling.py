@@ -73,3 +73,11 @@ def test_bounds_are_checked_on_request():
 def test_numba_is_left_as_it_was():
     assert compiled(lambda x: max(x, 1.0) ** 2)(3.0) == 9
     assert numba.cfunc("f8(f8)")(lambda x: max(x, 1.0) ** 2).ctypes(4.0) == 16
+
+
+def test_a_generator_can_be_compiled():
+    def squares(count):
+        for k in range(count):
+            yield k * k
+
+    assert list(compiled(squares)(4)) == [0, 1, 4, 9]

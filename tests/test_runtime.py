@@ -169,6 +169,19 @@ def test_only_called_code_is_stored_and_only_old_machine_code_is_removed(copy, t
     assert python(GRAM, **copy).stdout == "3.0\n"
 
 
+def test_a_users_own_numba_code_works_after_ours_was_compiled(tmp_path):
+    """It shares Numba's helpers with ours, and may call our functions."""
+    code = """
+import numba, numpy as np
+from multislra.direct.pool import clusters
+arguments = np.array([0.5, 0.501, 0.9j]), np.zeros(3, bool), 50
+print(clusters(*arguments), numba.njit(lambda p, b, n: clusters(p, b, n))(*arguments))
+print(numba.vectorize(lambda z: abs(z))(np.array([3 + 4j])))
+print(numba.njit(lambda z: np.sqrt(z))(np.array([2j])).round(9))
+"""
+    assert python(code, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "[0 0 2] [0 0 2]\n[5.]\n[1.+1.j]\n"
+
+
 def test_the_pinned_numba_is_one_whose_compiler_we_adapt():
     from multislra.compiling.internals import TESTED
 

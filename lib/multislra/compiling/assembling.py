@@ -44,15 +44,26 @@ class Library(codegen.JITCodeLibrary):
             self._assemble()
         return super().get_pointer_to_function(name)
 
-    def _assemble(self) -> None:
+    def _link_callees(self, module: Any) -> None:
         for library in callees(self):
             self._reload_init.update(library._reload_init)
-            self._final_module.link_in(library._get_module_for_linking(), preserve=True)
+            module.link_in(codegen.JITCodeLibrary._get_module_for_linking(library), preserve=True)
+
+    def _get_module_for_linking(self) -> Any:
+        """The code with all its callees. A user's own Numba code may call it, and expects that."""
+        whole = super()._get_module_for_linking().clone()
+        self._link_callees(whole)
+        return whole
+
+    def _assemble(self) -> None:
+        self._link_callees(self._final_module)
+        self._shared_module = None
         # Private copies of the callees: none is kept unless it is called, and none is replaced
-        # by a copy that was loaded earlier, whose sums might run in another order.
+        # by a copy that was loaded earlier, whose sums might run in another order. LLVM may change
+        # how they take their arguments, so no later code must find them by their usual names.
         for function in self._final_module.functions:
             if function.linkage == binding.Linkage.linkonce_odr and function.name.startswith("_Z"):
-                function.linkage = "internal"
+                function.linkage, function.name = "internal", f"own.{function.name}"
         passes, builder = self._codegen._module_pass_manager(opt=2)  # 3 made the solvers no faster
         passes.run(self._final_module, builder)
         self._finalize_final_module()

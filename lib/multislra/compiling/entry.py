@@ -69,6 +69,8 @@ def compile_lazily(function: Callable[..., Any], options: dict[str, Any]) -> Any
     if config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     options = options | {"nopython": True}
+    if inspect.isgeneratorfunction(function):  # its later steps would have no entry
+        return numba.jit(function, **options)
     bare = _Bare(function, {}, options | {"no_cpython_wrapper": True}, internals.Pipeline)
     enter = FunctionType(_enter.__code__, {"bare": bare, "__name__": function.__module__})
     enter.__qualname__ = f"{function.__qualname__}_entry"
