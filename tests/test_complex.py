@@ -373,3 +373,8 @@ def test_the_command_takes_negative_frequencies_and_its_output_reads_back(tmp_pa
     ]:
         assert main(["fit", *map(str, arguments)]) == 1
         assert words in capsys.readouterr().err
+
+
+def test_a_subnormal_line_keeps_its_pole():
+    y = 1e-310 * np.exp(0.5j * np.arange(40))
+    assert_allclose(multislra.fit(y, 1).poles[0], [np.exp(0.5j)])

@@ -7,7 +7,7 @@ from multislra.direct.moves import Task
 from multislra.direct.pool import NO_TAPS, Pool, added, banded, empty_pool, for_channel
 from multislra.direct.search import search
 from multislra.methods.solution import History, Solution
-from multislra.operators.kinds import is_real
+from multislra.operators.kinds import as_reals, from_reals, is_real
 
 
 def normalise(y: Array, weights: Array) -> tuple[Array, Array, Array, float]:
@@ -19,7 +19,8 @@ def normalise(y: Array, weights: Array) -> tuple[Array, Array, Array, float]:
     scales[scales == 0] = largest
     root *= scales[:, None] / largest
     heaviest = float(root.max())
-    return present / scales[:, None], root / heaviest, scales, heaviest * largest
+    scaled = from_reals(as_reals(present) / scales[:, None], y)  # complex division can overflow
+    return scaled, root / heaviest, scales, heaviest * largest
 
 
 def solve_direct(
