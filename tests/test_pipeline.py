@@ -212,6 +212,14 @@ def test_a_sweep_whose_instances_all_fail_says_so_and_keeps_the_old_table(tmp_pa
     assert "all instances failed" in failed.stderr and "Traceback" not in failed.stderr
 
 
+@pytest.mark.parametrize("name", ["experiment", "direct"])
+def test_a_bad_parameter_gets_one_line(tmp_path, name):
+    (tmp_path / "params.yaml").write_text("experiment: {noise: -1}")
+    script = ROOT / "notebooks" / "sweeps" / f"{name}.py"
+    failed = run(tmp_path, sys.executable, script, PYTHONPATH=str(LIBRARY.parent))
+    assert failed.returncode == 1 and failed.stderr.count("\n") == 1 and "noise" in failed.stderr
+
+
 DYING = """
 import os, signal, multislra
 from multislra.experiments.runner import run_sweep
@@ -292,3 +300,22 @@ def test_one_wrong_row_a_missing_table_and_a_changed_verdict_are_each_named(clon
     shown = verify(clone).stdout
     assert shown.endswith("NOT REPRODUCED: alternating_rate.csv, direct.csv, metrics.json\n")
     assert "1 of 20 rows differ" in shown and "line 5 " in shown and "-> holds" in shown
+
+
+def test_wrong_headline_numbers_are_caught_though_every_verdict_stands(clone):
+    replace(clone / "notebooks/sweeps/headline.py", '== "reached"', '!= "reached"')
+    assert sweep(clone, "headline").returncode == 0
+    shown = verify(clone).stdout
+    assert shown.endswith("NOT REPRODUCED: metrics.json\n") and "reached_best_known" in shown
+
+
+@pytest.mark.parametrize(("factor", "code"), [(1.5, 0), (1e3, 1), (np.nan, 1)])
+def test_another_environment_excuses_another_minimum_but_no_wild_cost(clone, factor, code):
+    path, git = clone / "results" / "direct.csv", ("git", "-c", "user.name=t", "-c", "user.email=t")
+    table = pd.concat([pd.read_csv(path)] * 40, ignore_index=True)
+    table.to_csv(path, index=False)
+    assert run(clone, *git, "commit", "--no-gpg-sign", "-am", "More rows").returncode == 0
+    table.loc[0, "cost"] *= factor
+    table.to_csv(path, index=False)
+    replace(path.with_suffix(".environment.json"), np.__version__, "0")
+    assert verify(clone).returncode == code

@@ -4,7 +4,7 @@ import statistics
 import time
 from typing import Any
 
-from sections import run_stage
+from sections import run_stage, stage
 
 import multislra
 from multislra.experiments.plan import draw, read_plan
@@ -22,4 +22,6 @@ def solve_instance(**labels: Any) -> list[dict[str, Any]]:
 
 
 if __name__ == "__main__":
-    run_stage("direct", solve_instance, read_plan("params.yaml").instances(), workers=1)
+    with stage("direct"):
+        tasks = read_plan("params.yaml").instances()
+    run_stage("direct", solve_instance, tasks, workers=1)

@@ -94,7 +94,7 @@ def write(folder: Path) -> None:
                 shutil.copy(ROOT / name, new / name)
         for source in sources():
             nbformat.write(handout(source), new / "notebooks" / f"{source.stem}.ipynb")
-        (new / "notebooks" / "my_solver.py").write_text(solver(), encoding="utf-8")
+        (new / "notebooks" / "my_solver.py").write_text(solver(), encoding="utf-8", newline="\n")
         shutil.rmtree(folder, ignore_errors=True)
         new.rename(folder)
 

@@ -167,7 +167,7 @@ def main() -> None:
 
     caught = 0
     for bug, source in zip(BUGS, sources, strict=True):
-        (copy / bug.module).write_text(source, encoding="utf-8")
+        (copy / bug.module).write_text(source, encoding="utf-8", newline="\n")
         verdict = run(scripts[bug.notebook])
         shutil.copy2(LIBRARY / bug.module, copy / bug.module)
         caught += verdict.outcome == "failed a check"

@@ -53,6 +53,9 @@ TOLERANCES = {
 # On another BLAS or processor a solve can take another branch at a near tie. So there, and only
 # there, this share of a table's rows may lie outside the tolerances. They are still named.
 BRANCHING = 0.05
+# A branch leads to another minimum, but not to a cost that is blank or ten times as high or low.
+OTHER_MINIMUM = Tolerance(0.9, 1e-12)
+HEADLINE = Tolerance(1e-5, 1.5e-4)  # the metrics are rounded to four decimals
 ROWS_NAMED = 10
 
 
@@ -91,6 +94,7 @@ def compare_tables(old_text: str, new_text: str, same_environment: bool) -> tupl
         return True, [f"all {len(old)} rows agree"]
     # No rounding error changes a label, or makes an instance fail.
     strict = same_environment or outside.filter([*labels, "error"]).any(axis=None)
+    strict |= "cost" in old and disagrees(old["cost"], new["cost"], OTHER_MINIMUM).any()
     allowed = 0 if strict else int(BRANCHING * len(old))
     lines = [f"{len(rows)} of {len(old)} rows differ, where {allowed} may"]
     for row in rows[:ROWS_NAMED]:
@@ -125,6 +129,20 @@ def compare_verdicts(old_text: str, new_text: str) -> tuple[bool, list[str]]:
     return all(claim in TIMED_CLAIMS for _, claim in changed), lines
 
 
+def compare_numbers(old_text: str, new_text: str, same_environment: bool) -> tuple[bool, list[str]]:
+    """Whether the other values in two files of metrics agree, apart from those about time."""
+    both = pd.concat([pd.json_normalize(json.loads(text)) for text in (old_text, new_text)]).T
+    both = both[~both.index.str.contains("|".join([*TIMINGS, *TIMED_CLAIMS, "verdict$"]))]
+    old, new = both.iloc[:, 0], both.iloc[:, 1]
+    changed = both.index[disagrees(old, new, HEADLINE)]
+    if changed.empty:
+        return True, [f"all {len(both)} numbers agree"]
+    allowed = 0 if same_environment else int(BRANCHING * len(both))
+    lines = [f"{len(changed)} of {len(both)} numbers differ, where {allowed} may"]
+    lines += [f"  {name}: {old[name]} -> {new[name]}" for name in changed[:ROWS_NAMED]]
+    return len(changed) <= allowed, lines
+
+
 def main(commit: str = "HEAD") -> int:
     """Print a line for each file and then the verdict, and return the exit code."""
     listing = ["git", "ls-tree", "--name-only", commit, f"{RESULTS}/"]
@@ -134,7 +152,7 @@ def main(commit: str = "HEAD") -> int:
     tables = sorted(
         path for path in {*map(Path, names), *RESULTS.glob("*")} if path.suffix == ".csv"
     )
-    different, untouched = [], True
+    different, untouched, as_committed = [], True, True
     for path in [*tables, RESULTS / "metrics.json"]:
         old, new = committed(path, commit), current(path)
         untouched &= old == new
@@ -143,10 +161,13 @@ def main(commit: str = "HEAD") -> int:
         elif path in tables:
             record = path.with_suffix(".environment.json")
             same_environment = committed(record, commit) == current(record)
+            as_committed &= same_environment
             agree, lines = compare_tables(old, new, same_environment)
             lines[0] += "" if same_environment else f" (another environment: see {record.name})"
         else:
             agree, lines = compare_verdicts(old, new)
+            close, more = compare_numbers(old, new, as_committed)
+            agree, lines = agree and close, lines + more
         print(f"{path.name}: " + "\n".join(lines))
         different += [] if agree else [path.name]
     if untouched:
