@@ -467,3 +467,83 @@ def test_long_files_read_alike_by_pandas_and_cell_by_cell(read, monkeypatch, cas
     quick = [outcome(read, content) for content in contents]
     monkeypatch.setattr(text, "_END_LINES", 10**6)
     assert quick == [outcome(read, content) for content in contents]
+
+
+RECORDER = "run 7\n0.004 msec/sample\n2 channels\nPulse\nmV\nForce\nkg\n"
+SWEEP = "Step: R=1K (Run: {}/2)\n"
+# Lines between the header and the samples, and other ways to write a header.
+HEADED = {
+    "counts": RECORDER + "a\tb\t\n60\t60\t\n" + rows("{a}\t{b}\t"),
+    "counts beside the time": RECORDER + "sec\ta\tb\n\t60\t30\n" + rows("{t}\t{a}\t{b}"),
+    "counts in words": RECORDER + "sec,a,b,\n,60 samples,60 samples,\n" + rows("{t},{a},{b},"),
+    "one numbered sweep": "Sampling Interval: 4 us\na\tb\nSignal 1 of 1\n" + rows("{a}\t{b}"),
+    "single quotes": "'Elapsed time','a','b'\n'h:mm:ss','mV','mV'\n" + rows("'0:0{t:f}',{a},{b}"),
+    "trailing commas": "time,n,a,b,\ns,RN,Deg C,%,\n" + rows("{t},{n},{a},{b},"),
+    "remarks": "t (s)\ta\tb\n" + rows("{t}\t{a}\t{b}").replace("\n0.0001", "\t#* in\n0.0001"),
+    "other dates": "t (s),a,peak,b\n" + rows("{t},{a},2024-06-01 00:{n:02},{b}"),
+    "unbreakable space": "Sample\xa0Interval,4 us\na,b\n" + rows("{a},{b}"),
+}
+
+
+@pytest.mark.parametrize("case", HEADED)
+def test_what_stands_around_the_samples_is_no_sample(read, case):
+    found = read(HEADED[case])
+    assert found.frame.to_dict("list") == {"a": list(A), "b": list(B)}
+    assert (found.dt, found.unit) == (pytest.approx(4e-6), "second")
+
+
+def test_a_first_sample_may_equal_the_number_of_rows_below_it(read):
+    decay = (60 * 0.9 ** np.arange(61)).round(3)
+    found = read("Sample rate: 5 Hz\ny\n" + "\n".join(f"{y:g}" for y in decay))
+    assert_array_equal(found.frame["y"], decay)
+
+
+@pytest.mark.parametrize(
+    ("content", "row"),
+    [
+        (2 * ("Interval=\t4 us\nChannelTitle=\ta\n" + rows("{t}\t{a}")), 63),
+        ("a\tb\n" + "".join(SWEEP.format(n) + rows("{a}\t{b}") for n in (1, 2)), 63),
+        ("t,a\n" + rows("{t},{a}") + "\n" + rows("{t},{b}"), 63),
+        ("Index,a\n" + "".join(f"{n % 16},{A[n]}\n" for n in range(48)), 18),
+    ],
+)
+def test_several_segments_are_refused_as_such(read, content, row):
+    with pytest.raises(ValueError, match=f"Row {row}.* segments? or sweep"):
+        read(content)
+
+
+@pytest.mark.parametrize("period", [16, 256])
+def test_a_counter_that_wraps_shows_lost_samples(read, period):
+    lines = [f"{(n + 230) % period},{A[n]}\n" for n in N if n != 7]
+    found = read('# {"sampling rate": 250, "mode": 0}\n' + "".join(lines))
+    assert (found.dt, found.time_column) == (0.004, None)
+    assert_array_equal(found.frame.T, [np.where(N == 7, np.nan, A)])
+    timed = read("n,t,a\n" + "".join(f"{(n + 230) % period},{n / 4},{A[n]}\n" for n in N))
+    assert (timed.dt, list(timed.frame)) == (0.25, ["a"])
+
+
+@pytest.mark.parametrize("count", [58, 60])
+def test_one_series_in_lines_of_five(read, count):
+    lines = "\n".join(" ".join(map(str, A[:count][at : at + 5])) for at in range(0, count, 5))
+    found = read(f"A made-up record\nNPTS= {count}, DT= .0050 SEC\n{lines}")
+    assert found.dt == 0.005
+    assert_array_equal(found.frame.T, [A[:count]])
+
+
+def test_a_stated_length_that_counts_rows_leaves_the_columns(read):
+    assert read("NPTS= 60, DT= .0050 SEC\n" + rows("{a} {b} {b}")).frame.shape == (60, 3)
+
+
+def test_a_loggers_events_are_no_samples(read):
+    content = "time,a,event\n" + rows("2024-06-01 00:{n:02}:00,{a},")
+    found = read(content + "2024-06-01 00:59:21,,plugged in\n")
+    assert (found.dt, found.frame["a"].tolist()) == (60, list(A))
+    assert len(read(content + "2024-06-01 01:00:00,,plugged in\n").frame) == 61
+
+
+def test_stamps_that_count_down_or_are_too_coarse(read):
+    with pytest.raises(ValueError, match="column 2 .*count down"):
+        read("#,Time(ms),a\n" + rows("{n},{t},{a}", -0.5))
+    with pytest.raises(ValueError, match="as most do.*--time none") as refusal:
+        read("TIME,a\n" + rows("{t:.1f},{a}", 0.01))
+    assert "keep one row" not in str(refusal.value)

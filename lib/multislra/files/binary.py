@@ -94,12 +94,13 @@ def _from_arrays(arrays: dict[str, np.ndarray], notes: list[str]) -> Cells:
         array, label = array.squeeze(), name or "The array"
         if array.ndim not in (1, 2) or not array.size:
             raise ValueError(f"{label} has shape {array.shape}; save a series or a matrix.")
+        wide = array.shape[0] < array.shape[-1]
         if array.ndim == 2:
             notes.append(
                 f"{label} has shape {array.shape}: {max(array.shape)} samples were taken "
-                f"along its {'second' if array.shape[0] < array.shape[1] else 'first'} axis."
+                f"along its {'second' if wide else 'first'} axis."
             )
-        for number, values in enumerate(_by_channel(array), 1):
+        for number, values in enumerate(np.atleast_2d(array if wide else array.T), 1):
             names.append(f"{name} {number}" if name and array.ndim == 2 else name)
             text = values.dtype.kind in "US"
             series.append(np.char.strip(values.astype(str)).astype(object) if text else values)
@@ -107,8 +108,3 @@ def _from_arrays(arrays: dict[str, np.ndarray], notes: list[str]) -> Cells:
         raise ValueError("The fields of the array differ in length; save a plain matrix.")
     rows = np.arange(1, len(series[0]) + 1)
     return Cells([Column(n, at + 1, series[at], rows) for at, n in enumerate(unique_names(names))])
-
-
-def _by_channel(array: np.ndarray) -> np.ndarray:
-    array = np.atleast_2d(array)
-    return array if array.shape[0] < array.shape[1] else array.T

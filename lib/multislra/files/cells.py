@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +30,10 @@ class Column:
     def title(self) -> str:
         place = f"column {self.number}"
         return place if self.name == place else f"{place} ({self.name!r})"
+
+    def without(self, places: list[int] | NDArray[np.intp]) -> "Column":
+        values, rows = np.delete(self.values, places), np.delete(self.rows, places)
+        return replace(self, values=values, rows=rows)
 
     def error(self, at: int, problem: str) -> ValueError:
         """Return an error that points to the cell at position ``at``."""

@@ -3,12 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import pairwise, takewhile
 
 import numpy as np
 
 from .cells import Cells, Column, name_rows, unique_names
-from .numbers import COMPLEX, NUMBER, is_missing
+from .numbers import COMPLEX, NUMBER, is_missing, to_number
 from .times.column import is_time_name, time_unit
 from .times.dates import is_date
 from .times.stated import stated_steps
@@ -25,6 +26,9 @@ _UNIT_WORD = re.compile(
 )
 _CHANNEL = re.compile(r"(?:c|ch|channel|math|ref)? ?[1-9]\d?", re.IGNORECASE)
 _NAMES = re.compile(r"(?:trace|channel|signal)[ _]?(?:name|title)s?\W*", re.IGNORECASE)
+# Between the header and the data: "40 samples" in each column, or a lone "Sweep 1 of 1".
+_SUBTITLE = re.compile(r"(?:\t*\d+ samples)+\t*|[^\t/]*\d(?:/| (?:out )?of )\d[^\t/]*\t*")
+_LENGTH = "npts|points|samples|length"
 _MAX_SETTINGS = 200  # rows above or beside the data; instruments write a few dozen
 _STATISTIC = re.compile(
     r"(?:(?:grand )?total|sum|mean|average|avg|median|min(?:imum)?|max(?:imum)?|std|st\.? ?dev|sd"
@@ -39,7 +43,8 @@ def is_value(cell: str) -> bool:
 
 def arrange(rows: list[Row], comments: Sequence[Row], delimiter: str, notes: list[str]) -> Cells:
     """Return the named columns of ``rows``. A header may also stand in one of the ``comments``."""
-    rows, beside = _without_settings(rows, notes)
+    # Spaces cannot mark the empty cells below a block of settings.
+    rows, beside = (rows, []) if delimiter == " " else _without_settings(rows, notes)
     filled = [row for row in rows if any(row[1])]
     sample = _sample(filled)
     balance: Counter[int] = Counter()
@@ -49,55 +54,37 @@ def arrange(rows: list[Row], comments: Sequence[Row], delimiter: str, notes: lis
     start = _first_data_row(filled, numeric)
     if listed := _settings_like_data(filled, start, any(cells[0] for cells in sample)):
         start += listed + _first_data_row(filled[start + listed :], numeric)
-    end = len(filled)
-    has_totals = not _is_statistic(filled[start][1])
-    while end > start + 1 and (
-        _is_footer(filled[end - 1][1], numeric) or has_totals and _is_statistic(filled[end - 1][1])
-    ):
-        end -= 1
-    first, last = filled[start][0], filled[end - 1][0]
+    above, data = filled[:start], filled[start:]
+    end = _end_of_data(data, numeric)
+    data, unused = data[:end], data[end:]
+    if _holds_settings(above) and _counts_samples(data):
+        unused.append(data.pop(0))
+    _refuse_segments(above, data)
+    first, last = data[0][0], data[-1][0]
+    settings = _lines([*above, *comments, *beside, *unused], delimiter) + _values_below_names(above)
 
     width = Counter(map(len, sample)).most_common(1)[0][0]
-    if delimiter == " " and re.search(r"\s\d+:", sample[0][0]):
-        # A date and its time make one cell here, but may have a name each.
-        for at, (number, cells) in enumerate(filled[:start]):
-            if len(cells) == width + 1:
-                filled[at] = number, (" ".join(cells[:2]), *cells[2:])
-    # R's write.table numbers the rows, and gives that column no name.
-    numbered = [cells[0] for _, cells in filled[start : start + 3]] == ["1", "2", "3"]
-    if numbered and start == 1 and len(filled[0][1]) == width - 1 > 1:
-        filled[0] = filled[0][0], ("", *filled[0][1])
-    exact = width if delimiter == " " else None
-    above = filled[:start]
-    if above and (listed and not _is_prose(above[-1][1]) or above[-1][1][0].endswith("=")):
-        # A list of settings reaches down to the data, and one of them may give the names.
-        above = [(n, ("", *cells[1:])) for n, cells in above if _NAMES.fullmatch(cells[0])]
-    header = _header(above, numeric, exact)
+    titles = _titles(above, data, width, delimiter, bool(listed))
+    header = _header(titles, numeric, width if delimiter == " " else None)
     header = header or _header([row for row in comments if row[0] < first], numeric, width)
     if not header:
-        _refuse_split_decimals([] if _holds_settings(above) else above, sample, delimiter)
+        _refuse_split_decimals([] if _holds_settings(titles) else titles, sample, delimiter)
         notes.append(f"No header was found, so the data start in row {first}.")
-    skipped = [row[0] for row in filled[:start] + filled[end:] if row[0] not in dict(header)]
-    if skipped:
+    if skipped := sorted(number for number, _ in above + unused if number not in dict(header)):
         notes.append(f"Skipped {name_rows(skipped)} as text above or below the table.")
-    names, units, *_ = [list(cells) for _, cells in header] + [[], []]
     if skipped and header:
         notes.append(f"Row {header[0][0]} was taken as the header.")
-    if units:
+    if header[1:]:
         notes.append(f"Row {header[1][0]} was taken as units.")
 
-    width = max(width, len(names), len(units))
     body = _without_spacing([row for row in rows if first <= row[0] <= last], width, notes)
-    table = _rectangle(body, width, delimiter, notes)
-    numbers = np.array([number for number, _ in body])
-    names, units = (cells + [""] * (width - len(cells)) for cells in (names, units))
-    columns = [
-        Column(name, at + 1, table[:, at], numbers, units[at])
-        for at, name in enumerate(unique_names(names))
-        if names[at] or any(table[:, at])
-    ]
-    settings = _lines([*filled[:start], *comments, *beside, *filled[end:]], delimiter)
-    settings += _values_below_names(filled[:start])
+    # Seismic records fill each line with several samples, which only their stated number shows.
+    count = width * (last - first) + len(data[-1][1])
+    length = re.compile(rf"(?i)(?:{_LENGTH})\W+{count}\b|\b{count} (?:{_LENGTH})")
+    if not header and delimiter == " " and width > 2 and any(map(length.search, settings)):
+        notes.append(f"Read the rows as one series, which the file says has {count} samples.")
+        body, width = [(number, (cell,)) for number, cells in body for cell in cells], 1
+    columns = _columns(header, body, width, delimiter, notes)
     for column in reversed(columns[1:]) if header and len(body) > 5 else []:
         if any(column.values[1:]):
             break
@@ -162,11 +149,8 @@ def _without_settings(rows: list[Row], notes: list[str]) -> tuple[list[Row], lis
         names = filled(at, top)
         # The names differ, stand beside data, and end well before the data do.
         ends_early = names and len(data) > 3 and max(names) < data[-3]
-        if (
-            not ends_early
-            or any(map(is_value, names.values()))
-            or len({*names.values()}) < len(names)
-        ):
+        distinct = len(set(names.values())) == len(names)
+        if not (ends_early and distinct) or any(map(is_value, names.values())):
             continue
         values, units = filled(at + 1, rows), filled(at + 2, rows)
         end = at + 2 + (units.keys() <= names.keys())
@@ -191,13 +175,44 @@ def _is_prose(cells: Sequence[str]) -> bool:
     return any(map(_is_text, cells)) and not any(map(is_value, cells))
 
 
-def _is_footer(cells: Sequence[str], numeric: list[int]) -> bool:
-    """Text in every column of numbers is no footer but a faulty row."""
-    return len(numeric) > 1 and _is_prose(cells) and sum(map(bool, cells)) != len(numeric)
+def _end_of_data(rows: list[Row], numeric: list[int]) -> int:
+    """Return how many of the rows are left without a footer of text or totals."""
+
+    def is_total(cells: Sequence[str]) -> bool:
+        return bool(_STATISTIC.fullmatch(next(filter(None, cells))))
+
+    for end in range(len(rows), 1, -1):
+        cells = rows[end - 1][1]
+        # Text in every column of numbers is no footer but a faulty row.
+        text = _is_prose(cells) and 1 < len(numeric) != sum(map(bool, cells))
+        if not text and (not is_total(cells) or is_total(rows[0][1])):
+            return end
+    return 1
 
 
-def _is_statistic(cells: Sequence[str]) -> bool:
-    return bool(_STATISTIC.fullmatch(next(filter(None, cells))))
+def _counts_samples(rows: list[Row]) -> bool:
+    """Tell whether the first row gives the number of rows below it, and is unlike them."""
+    cells, count = rows[0][1], rows[-1][0] - rows[0][0]
+    with suppress(ValueError, IndexError):
+        sample = to_number(rows[1][1][cells.index(str(count))].replace(",", "."), ".")
+        return "".join(cells).isdigit() and abs(sample) < count / 2
+    return False
+
+
+def _refuse_segments(above: list[Row], data: list[Row]) -> None:
+    """Raise if a line from above the data comes again among them, but for its numbers."""
+
+    def letters(row: Row) -> str:
+        return "".join(filter(str.isalpha, "".join(row[1])))
+
+    heads = set() if _is_labelled(data[0]) else set(map(letters, filter(_is_labelled, above)))
+    for row in data if heads else []:
+        if row[1][0][:1].isalpha() and letters(row) in heads:
+            raise ValueError(
+                f"Row {row[0]} repeats a line from above the data, so the file holds several "
+                "segments or sweeps; save each in a file of its own, or remove such lines if the "
+                "samples run on."
+            )
 
 
 def _is_default_header(rows: list[Row]) -> bool:
@@ -247,41 +262,64 @@ def _first_data_row(rows: list[Row], numeric: list[int]) -> int:
     return next((at for at in whole if kinds(at).startswith("v")), start)
 
 
+def _titles(
+    above: list[Row], data: list[Row], width: int, delimiter: str, listed: bool
+) -> list[Row]:
+    """Return the rows in which to look for the header, with each name above its column."""
+    if not above:
+        return []
+    number, last = above[-1]
+    if listed and not _is_prose(last) or last[0].endswith("="):
+        # A list of settings reaches down to the data, and one of them may give the names.
+        return [(n, ("", *cells[1:])) for n, cells in above if _NAMES.fullmatch(cells[0])]
+    numbered = [cells[0] for _, cells in data[:3]] == ["1", "2", "3"]
+    if numbered and len(above) == 1 and len(last) == width - 1 > 1:
+        return [(number, ("", *last))]  # R numbers the rows, and gives that column no name
+    if len(above) > 1 and _SUBTITLE.fullmatch("\t".join(last)) and width > 1:
+        above = above[:-1]
+    if delimiter == " " and re.search(r"\s\d+:", data[-1][1][0]):
+        # A date and its time make one cell here, but may have a name each.
+        return [(n, (" ".join(c[:2]), *c[2:]) if len(c) == width + 1 else c) for n, c in above]
+    return above
+
+
 def _header(above: list[Row], numeric: list[int], width: int | None) -> list[Row]:
     """Return the row of names followed by the row of units, as far as they exist."""
+    used = numeric[-1] + 1
 
     def fits(cells: Sequence[str]) -> bool:
-        if width is not None and len(cells) != width:
-            return False
-        named = sum(map(bool, cells))
-        return len(cells) > numeric[-1] and (named > 1 or bool(cells[numeric[-1]]))
+        reaches = len(cells) >= used and width in (None, len(cells))
+        return reaches and (sum(map(bool, cells)) > 1 or bool(cells[used - 1]))
 
-    *_, third, before, last = [(0, ())] * 3 + [
-        row for row in above if re.search(r"\w|[#%°]", "".join(row[1]))
-    ]
+    worded = [row for row in above if re.search(r"\w|[#%°]", "".join(row[1]))]
+    *_, third, before, last = [(0, ())] * 3 + worded
     if _holds_settings([(0, last[1][:2])]):
         return []
     # Loggers put units, and then how each value was averaged, below the names.
-    for names, *below in ((third, before, last), (before, last)):
-        whole = len(names[1]) == len(last[1]) > 2 and all(names[1]) and _is_prose(names[1])
-        renamed = any(
-            is_time_name(cell) and not time_unit(cell) for _, row in below for cell in row
-        )
-        if whole and fits(names[1]) and is_time_name(names[1][0]) and not renamed:
-            return [names, below[0]]
-    titles, cells = ([cell for cell in row[1][: numeric[-1] + 1] if cell] for row in (before, last))
-    if fits(before[1]) and titles and cells:
-        symbols = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
-        timed = len(cells) > 1 and re.fullmatch("m?s|sec(onds)?|min|h", cells[0])
-        if (timed or symbols > len(cells) / 2) and not any(map(is_value, before[1])):
-            return [before, last]
-        # "Second,Volt" may itself be the header, below a setting such as "Operator,Smith".
-        words = sum(bool(_UNIT.fullmatch(cell) or _UNIT_WORD.fullmatch(cell)) for cell in cells)
-        channels = all(map(_CHANNEL.fullmatch, titles[1:] or titles)) and " " not in titles[0]
-        named = _is_prose(titles) and (len(titles) > 2 or is_time_name(titles[0]))
-        if words > len(cells) / 2 and (channels or named):
-            return [before, last]
+    for (number, names), *below in ((third, before, last), (before, last)):
+        whole = len(names) == len(last[1]) > 2 and all(names[:used]) and _is_prose(names)
+        renamed = any(is_time_name(c) and not time_unit(c) for _, cells in below for c in cells)
+        if whole and fits(names) and is_time_name(names[0]) and not renamed:
+            return [(number, names), below[0]]
+    if fits(before[1]) and _are_units(last[1][:used], before[1][:used]):
+        return [before, last]
     return [last] if fits(last[1]) else []
+
+
+def _are_units(cells: Sequence[str], names: Sequence[str]) -> bool:
+    """Tell whether ``cells`` are the units of the ``names`` above them."""
+    cells, names = [cell for cell in cells if cell], [name for name in names if name]
+    if not cells or not names:
+        return False
+    symbols = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
+    timed = len(cells) > 1 and re.fullmatch("m?s|sec(onds)?|min|h", cells[0])
+    if (timed or symbols > len(cells) / 2) and not any(map(is_value, names)):
+        return True
+    # "Second,Volt" may itself be the header, below a setting such as "Operator,Smith".
+    words = sum(bool(_UNIT.fullmatch(cell) or _UNIT_WORD.fullmatch(cell)) for cell in cells)
+    channels = all(map(_CHANNEL.fullmatch, names[1:] or names)) and " " not in names[0]
+    named = _is_prose(names) and (len(names) > 2 or is_time_name(names[0]))
+    return words > len(cells) / 2 and (channels or named)
 
 
 def _refuse_split_decimals(above: list[Row], sample: list[Sequence[str]], delimiter: str) -> None:
@@ -295,14 +333,20 @@ def _refuse_split_decimals(above: list[Row], sample: list[Sequence[str]], delimi
 
 def _without_spacing(body: list[Row], width: int, notes: list[str]) -> list[Row]:
     """Drop blank lines, except in a single column, where that is how an empty cell is saved."""
-    if width == 1 and any(a[1] and b[1] for a, b in zip(body, body[1:], strict=False)):
+    if width == 1 and any(a[1] and b[1] for a, b in pairwise(body)):
         return body
     if blank := [number for number, cells in body if not cells]:
         notes.append(f"Skipped blank {name_rows(blank)}.")
     return [row for row in body if row[1]]
 
 
-def _rectangle(body: list[Row], width: int, delimiter: str, notes: list[str]) -> np.ndarray:
+def _columns(
+    header: list[Row], body: list[Row], width: int, delimiter: str, notes: list[str]
+) -> list[Column]:
+    """Cut the rows into named columns, without those that have neither a name nor a cell."""
+    names, units, *_ = [list(cells) for _, cells in header] + [[], []]
+    width = max(width, len(names), len(units))
+    names, units = (cells + [""] * (width - len(cells)) for cells in (names, units))
     rows, short = [], []
     for number, cells in body:
         if len(cells) != width:
@@ -318,4 +362,9 @@ def _rectangle(body: list[Row], width: int, delimiter: str, notes: list[str]) ->
         rows.append(cells)
     if 0 < len(short) < len(body):
         notes.append(f"The cells absent from the end of {name_rows(short)} count as missing.")
-    return np.array(rows, dtype=object)
+    table, numbers = np.array(rows, dtype=object), np.array([number for number, _ in body])
+    return [
+        Column(name, at + 1, table[:, at], numbers, units[at])
+        for at, name in enumerate(unique_names(names))
+        if names[at] or any(table[:, at])
+    ]

@@ -48,12 +48,9 @@ def find_decimal(columns: Sequence[Column], delimiter: str, notes: list[str]) ->
             cell = column.values[at]
             if _EITHER.fullmatch(cell):
                 first_open = at if first_open is None else first_open
-            elif NUMBER.fullmatch(cell):
+            elif (real := NUMBER.fullmatch(cell)) or COMPLEX.fullmatch(cell):
                 last = max(".,", key=cell.rfind)
-                votes[last if cell.count(last) == 1 else _OTHER_MARK[last]] += 1
-                decided += 1
-            elif COMPLEX.fullmatch(cell):
-                votes[max(".,", key=cell.rfind)] += 1
+                votes[_OTHER_MARK[last] if real and cell.count(last) > 1 else last] += 1
                 decided += 1
             if decided == 100 or (at > 1000 and first_open is None and not decided):
                 break

@@ -166,8 +166,6 @@ def _assign(
     parts: list[Column] = []
     if clock:
         clock, parts = join_clock(clock, columns)
-    elif not searching and holds_dates(columns[0]):
-        left_out |= {part.number: "holds dates" for part in join_clock(columns[0], columns)[1]}
     channels = [c for c in chosen or columns if all(c.number != part.number for part in parts)]
     if clock and len(channels) < len(chosen):
         raise ValueError(
@@ -179,6 +177,8 @@ def _assign(
     for column in channels:
         if clock and len(channels) > 1 and repeats_time(column, clock, decimal):
             left_out.setdefault(column.number, "repeats the time or numbers the rows")
+        elif holds_dates(column):
+            left_out[column.number] = "holds dates"
     notes += [
         f"Left out {c.title}, which {left_out[c.number]}." for c in channels if c.number in left_out
     ]

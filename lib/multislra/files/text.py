@@ -23,7 +23,8 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp94
 # A spreadsheet's #N/A, #DIV/0! or ##### in the first cell starts no comment.
 _SHEET_ERROR = r"N/?A\b|NV\b|N/[BD]\b|Н/Д|[¡¿]?[A-ZÀ-ÝА-Я/0]+[!?]|##+[,;\t]\s*[-+\d]"
 _COMMENT = re.compile(rf'\s*"?(?:#(?!{_SHEET_ERROR})|%|//)[#%\s]*')
-_REMARK = re.compile(r"(?<=\d)\s+#\s.*")
+_REMARK = re.compile(r"(?<=\d)(?:\s+#\s.*|\t#[*\d]+ [^\t]*$)")  # after the numbers of a row
+_SINGLE_QUOTED = re.compile(rb"'[^'\n]*'(?:[,;\t]'[^'\n]*')+\r?\n")
 # Between spaces, one cell may be a date with its time, 1 + 2i, or a name with its unit.
 _WORD = re.compile(
     r'"([^"]*)"|(\S+(?:\s+\d\d?:\d\d\S*(?: [AP]M\b)?|(?<=\d) [-+] [\d.]\S*[ij]m?\b'
@@ -37,6 +38,8 @@ def read_text(
     data: bytes | memoryview, encoding: str | None, decimal: str | None, notes: list[str]
 ) -> Cells:
     """Read delimited or whitespace-separated text."""
+    if _SINGLE_QUOTED.match(data):
+        data = bytes(data).replace(b"'", b'"')
     if b"\0" not in bytes(data[:2000]):  # UTF-16 cannot be cut at a byte
         # Whatever is short, irregular or faulty is left to the general way, which names the row.
         with suppress(ValueError, OverflowError):
@@ -76,15 +79,7 @@ def _read_lines(text: str, decimal: str | None, notes: list[str], cut_out: int =
     if declared:
         lines[0] = ""
     numbered = {at + cut_out * (at > _END_LINES): line for at, line in enumerate(lines, 1)}
-    comments = {}
-    if "#" in text or "%" in text or "//" in text:
-        for number, line in numbered.items():
-            if mark := _COMMENT.match(line):
-                comments[number] = line if line.lstrip()[0] == '"' else line[mark.end() :]
-                if re.match(r"[#%](?:[,;\t]| \w+[,;\t])", line):  # a header "#,time" or "% fat,x"
-                    comments[number] = line
-            elif "#" in line and line.lstrip()[0] in "-+.0123456789" and '"' not in line:
-                numbered[number] = _REMARK.sub("", line)
+    comments = _comments(numbered) if "#" in text or "%" in text or "//" in text else {}
     numbers = [number for number in numbered if number not in comments]
     lines = [numbered[number] for number in numbers]
     sample = [line for line in lines[:20] + lines[20 :: len(lines) // 200 + 1] if line.strip()]
@@ -106,6 +101,19 @@ def _read_lines(text: str, decimal: str | None, notes: list[str], cut_out: int =
             "a sample that is left out needs NA in its place."
         )
     return cells
+
+
+def _comments(lines: dict[int, str]) -> dict[int, str]:
+    """Return the text of the comment lines, and strip the remarks from the other ``lines``."""
+    comments = {}
+    for number, line in lines.items():
+        if mark := _COMMENT.match(line):
+            # The mark may be within quotes, or belong to a header like "#,time" or "% fat,x".
+            whole = re.match(r'\s*"|[#%](?: \w+)?[,;\t]', line)
+            comments[number] = line if whole else line[mark.end() :]
+        elif "#" in line and line.lstrip()[0] in "-+.0123456789" and '"' not in line:
+            lines[number] = _REMARK.sub("", line)
+    return comments
 
 
 def _decode(data: bytes, encoding: str | None, notes: list[str]) -> str:

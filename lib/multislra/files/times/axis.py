@@ -1,6 +1,5 @@
 """Put the channels on an even grid, with the step from the time column or from the header."""
 
-from dataclasses import replace
 from math import isclose
 from typing import NamedTuple
 
@@ -11,7 +10,9 @@ from ..cells import Column, name_rows
 from ..numbers import is_missing
 from ..options import Options
 from .column import counts_days, is_counter, read_stamps, unit_of
-from .grid import SamplingError, is_decimal_years, regularise, resample
+from .grid import is_even, regularise
+from .resampling import resample
+from .spacing import SamplingError, is_decimal_years
 from .stated import SECONDS, Step
 from .zones import check_summer_time, localise
 
@@ -53,21 +54,16 @@ def by_column(
     frame: pd.DataFrame, clock: Column, stated: list[Step], options: Options, notes: list[str]
 ) -> Axis:
     """Place the rows by their stamps in ``clock``, which may also be a mere sample counter."""
-    empty = empty_rows(frame)
-    if blank := [at for at in empty if is_missing(str(clock.values[at]))]:
+    if blank := [at for at in empty_rows(frame) if is_missing(str(clock.values[at]))]:
         notes.append(f"Skipped blank {name_rows(clock.rows[blank])}.")
-        frame = frame.drop(index=blank)
-        clock = replace(
-            clock, values=np.delete(clock.values, blank), rows=np.delete(clock.rows, blank)
-        )
+        frame, clock = frame[~frame.index.isin(blank)], clock.without(blank)
     times = local = read_stamps(clock, options.decimal or ".", options.date_order, notes)
     if in_days := counts_days(clock, times):
         notes.append(f"The numbers in {clock.title} were read as a spreadsheet's count of days.")
         local = pd.to_datetime(times, unit="D", origin="1899-12-30", errors="coerce")
         # Day numbers are saved to about a tenth of a second, which must not look like jitter.
-        local = local.round(
-            "s" if (local[-1] - local[0]).total_seconds() > len(local) - 2 else "ms"
-        )
+        seconds_apart = (local[-1] - local[0]).total_seconds() > len(local) - 2
+        local = local.round("s" if seconds_apart else "ms")
     if options.timezone and isinstance(local, pd.DatetimeIndex):
         times = local = localise(local, clock, options.timezone)
     elif options.timezone:
@@ -75,8 +71,18 @@ def by_column(
     check_summer_time(local, clock, options.timezone, notes)
     frame.index = times.rename(clock.name)
     try:
-        frame = _evened(frame, notes) if options.resample else frame
-        filled, sampling = regularise(frame)
+        try:
+            filled, sampling = regularise(frame)
+        except SamplingError:
+            # Loggers write events, such as being plugged in, as rows between the samples.
+            if len(empty := empty_rows(frame)) and is_even(times.delete(empty)):
+                notes.append(f"Skipped {name_rows(clock.rows[empty])}, with a time but no sample.")
+                frame, clock = frame.dropna(how="all"), clock.without(empty)
+            elif options.resample:
+                frame = resample(frame, notes)
+            else:
+                raise
+            filled, sampling = regularise(frame)
     except SamplingError as error:
         flag = " with --resample" * (error.problem.endswith("even steps") and not options.resample)
         fix = "If this column is not the time, give --time none or --time COLUMN"
@@ -98,22 +104,6 @@ def by_column(
             f"{name_rows(rows)}."
         )
     return axis
-
-
-def _evened(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Resample the frame if its stamps need it, and say what that did."""
-    try:
-        regularise(frame)
-        return frame
-    except SamplingError:
-        even, moves = resample(frame)
-    notes.append(
-        f"Resampled {len(frame)} rows to {len(even)} even times by cubic splines, which moved "
-        f"samples by up to {moves.max():.2g} of a step, and by {moves.mean():.2g} on average. "
-    )
-    if missing := len(empty_rows(even)):
-        notes.append(f"In longer gaps, {missing} of those times were left as missing samples.")
-    return even
 
 
 def _compared(dt: float, unit: str | None, stated: list[Step], notes: list[str]) -> str | None:

@@ -11,13 +11,13 @@ import pandas as pd
 from ..cells import Column
 from ..numbers import to_floats
 from .dates import compact_dates, is_clock, is_date, to_dates
-from .grid import SamplingError, find_sampling
+from .grid import is_even
 
 _UNITS = {
     "picosecond": "ps",
     "nanosecond": "ns|nsec",
     "microsecond": "[uµμ]s(?:ec)?",
-    "millisecond": "ms|msec|millis",
+    "millisecond": "ms|msec|millis(?:ec)?",
     "second": "s|secs?|sek|с|秒",
     "minute": "mins?",
     "hour": "h|hrs?",
@@ -31,13 +31,13 @@ _TIME_WORDS = re.compile(
     r"|čas|aika|zaman|время|дата|时间|時間|時刻|日期|日付|시간|seconds|years?|jahr|année|año"
 )
 _COUNTER = re.compile(
-    r"(?:(?:sample|record|point|frame|scan|row|seq(?:uence)?)s?[ _]?)?"
+    r"(?:(?:sample|record|packet|point|frame|scan|row|seq(?:uence)?)s?[ _]?)?"
     r"(?:index|idx|n[or]?\.?|num(?:ber)?|#|counter)?",
     re.IGNORECASE,
 )
 # So many steps show whether a channel is steady; a long record need not be sorted whole.
 _ENOUGH = 10_000
-_NONE = np.zeros(0)
+_WRAPS = (2**4, 2**8, 2**16)  # where the sample counters of devices return to zero
 
 
 def time_unit(name: str) -> str | None:
@@ -65,7 +65,13 @@ def read_stamps(column: Column, decimal: str, order: str | None, notes: list[str
     numbers = to_floats(column, decimal)
     if (dates := compact_dates(numbers)) is not None:
         return dates
-    if max(numbers.max(), -numbers.min()) > 2**53:  # floats cannot hold nanoseconds since 1970
+    top = numbers.max()
+    wraps = top + 1 in _WRAPS and _may_count(column) and -top in np.diff(numbers)
+    # Whole runs from 0 to the top are more likely sweeps, which are refused later.
+    if wraps and (numbers[0], numbers[-1]) != (0, top):
+        notes.append(f"Took {column.title} as one count that returns to 0 after {top:.0f}.")
+        return pd.Index(np.unwrap(numbers, period=top + 1) - numbers[0])
+    if max(top, -numbers.min()) > 2**53:  # floats cannot hold nanoseconds since 1970
         with suppress(ValueError, OverflowError):
             if column.values.dtype.kind != "f":
                 return pd.Index(column.values.astype(np.int64))
@@ -104,16 +110,13 @@ def find_time(columns: list[Column], decimal: str, notes: list[str]) -> tuple[Co
     if holds_dates(first) or _is_named_time(first):
         return first, False
     values = _numbers(first, decimal)
-    later = next((c for c in columns[1:] if holds_dates(c) or _is_named_time(c)), None)
-    if later and not holds_dates(later) and not _is_rising(_numbers(later, decimal)):
-        later = None
-    with_unit = (c for c in columns[1:] if unit_of(c) and _is_even(_numbers(c, decimal), 0.9))
-    later = later or next(with_unit, None)
+    later = _later_time(columns[1:], decimal)
     counter = len(values) > 2 and np.median(np.diff(values)) == 1 and not unit_of(first)
-    if counter and len(columns) > 2 and _is_even(values):
-        if later:
+    if counter and len(columns) > 2:
+        if later and (is_even(values) or is_even(_numbers(later, decimal), 0.9)):
             return later, True
-        if len(values) > 5 and values[0] in (0, 1) and _is_even(_numbers(columns[1], decimal), 0.9):
+        from_start = len(values) > 5 and values[0] in (0, 1) and not later and is_even(values)
+        if from_start and is_even(_numbers(columns[1], decimal), 0.9):
             return columns[1], True
     if _looks_like_time(values, has_time_unit=unit_of(first) is not None):
         return first, False
@@ -124,6 +127,19 @@ def find_time(columns: list[Column], decimal: str, notes: list[str]) -> tuple[Co
         )
     counters = (c for c in columns[1:] if _is_named_counter(c) and _counts_up(c, decimal))
     return later or next(counters, None), False
+
+
+def _later_time(columns: list[Column], decimal: str) -> Column | None:
+    """Return a column that its dates, its name or its unit show to be the time."""
+    if named := next((c for c in columns if holds_dates(c) or _is_named_time(c)), None):
+        if holds_dates(named):
+            return named
+        values = _numbers(named, decimal)
+        # A clock that runs backwards must be refused, and not fitted as a channel.
+        if _is_rising(values) or len(values) > 2 and is_even(-values, 0.9):
+            return named
+    with_unit = (c for c in columns if unit_of(c) and len(c.values) > 2)
+    return next((c for c in with_unit if is_even(_numbers(c, decimal), 0.9)), None)
 
 
 def resembles_time(column: Column, values: np.ndarray) -> bool:
@@ -139,7 +155,7 @@ def resembles_time(column: Column, values: np.ndarray) -> bool:
 
 def is_counter(column: Column, values: pd.Index, step: float, has_stated_step: bool) -> bool:
     """Tell whether an even column, with this step, numbers the samples and does not time them."""
-    if values.dtype.kind not in "if" or unit_of(column) or _is_named_time(column):
+    if values.dtype.kind not in "if" or not _may_count(column):
         return False
     named = _is_named_counter(column)
     if named and has_stated_step:
@@ -160,21 +176,24 @@ def _counts_up(column: Column, decimal: str) -> bool:
     return len(steps) > 1 and bool(np.mean(steps == 1) > 0.8)
 
 
+def _may_count(column: Column) -> bool:
+    return not (unit_of(column) or _is_named_time(column))
+
+
 def _is_named_counter(column: Column) -> bool:
     return any(_COUNTER.fullmatch(word) for word in (column.name, column.unit) if word)
 
 
 def _is_named_time(column: Column) -> bool:
-    return is_time_name(column.name, column.unit)
+    return is_time_name(column.name, has_unit=bool(unit_of(column)))
 
 
-def is_time_name(title: str, unit: str = "") -> bool:
+def is_time_name(title: str, has_unit: bool = False) -> bool:
     # Only the small letter: T is as often a temperature.
     name = re.sub(r"\s*[(\[].*|^\w+\.(?=\w)", "", normalize("NFKC", title))
     word, *rest = re.split(r"[\s_/,]+", name)
-    has_unit = time_unit(f"({unit.strip('()[]')})") or time_unit(title)
-    plain = not rest or bool(has_unit) or rest[0].lower() in ("stamp", "time", "utc")
-    return plain and (word == "t" or bool(_TIME_WORDS.fullmatch(word.lower())))
+    plain = not rest or has_unit or time_unit(title) or rest[0].lower() in ("stamp", "time", "utc")
+    return bool(plain and (word == "t" or _TIME_WORDS.fullmatch(word.lower())))
 
 
 def _numbers(column: Column, decimal: str) -> np.ndarray:
@@ -182,12 +201,12 @@ def _numbers(column: Column, decimal: str) -> np.ndarray:
     with suppress(ValueError):
         values = to_floats(column, decimal)
         return values[~np.isnan(values)]
-    if not column.is_text:
-        return column.values[np.isfinite(column.values)] if column.values.dtype == float else _NONE
+    if not column.is_text and column.values.dtype.kind != "f":
+        return np.zeros(0)
     # A typo must not hide a time column, which would lose the step without a word.
     values = pd.to_numeric(pd.Series(column.values).astype(str).str.replace(",", "."), "coerce")
     values = values[np.isfinite(values)].to_numpy(float)
-    return values if len(values) > len(column.values) / 2 else _NONE
+    return values if len(values) > len(column.values) / 2 else np.zeros(0)
 
 
 def _is_rising(values: np.ndarray) -> bool:
@@ -196,23 +215,17 @@ def _is_rising(values: np.ndarray) -> bool:
     return len(steps) > 1 and faults <= max(0.1 * len(steps), len(steps) > 5)
 
 
-def _is_even(values: np.ndarray, filled: float = 0.0) -> bool:
-    if len(values) > 2:
-        with suppress(SamplingError):
-            return bool(len(values) > filled * find_sampling(pd.Index(values)).positions[-1])
-    return False
-
-
 def _looks_like_time(values: np.ndarray, *, has_time_unit: bool) -> bool:
     if len(values) < 3:
         return False
-    if _is_even(values, 0.9) or _is_even(values[::-1], 0.9) or compact_dates(values) is not None:
+    if is_even(values, 0.9) or is_even(values[::-1], 0.9) or compact_dates(values) is not None:
         return True
     steps = np.diff(values)
     if not _is_rising(values):
         # Years beside months, or a coarse clock: even values, each repeated about as often.
         stamps, repeats = np.unique(values, return_counts=True)
-        return bool((steps >= 0).all() and _is_even(stamps, 0.9) and np.ptp(repeats[1:-1]) <= 1)
+        even = len(stamps) > 2 and (steps >= 0).all() and is_even(stamps, 0.9)
+        return bool(even and np.ptp(repeats[1:-1]) <= 1)
     steady = np.mean(np.abs(np.diff(steps)) < 1e-6 * np.abs(steps[1:])) >= 0.7
     return bool(has_time_unit or steady or not _is_curve(steps))
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..cells import Column
 from ..numbers import NUMBER
-from .grid import find_sampling
+from .grid import is_even
 
 # How the months begin in English, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTHS = (
@@ -94,7 +94,7 @@ def to_dates(column: Column, order: str | None, notes: list[str]) -> pd.Index:
         raise column.error(int(faulty.argmax()), f"is not a date like the others; {fix}")
     if len(valid) == 1:
         return next(iter(valid.values()))
-    even = [name for name, index in valid.items() if _is_mostly_filled(index)]
+    even = [name for name, index in valid.items() if is_even(index, 0.5)]
     if len(even) != 1:
         first, second, *_ = valid.values()
         at = int((first != second).argmax())
@@ -126,12 +126,6 @@ def _aligned(cells: np.ndarray, day_end: int, clock_start: int) -> Split | None:
                 days = np.array([cell[:day_end] for cell in cells[new]], object)
                 return np.cumsum(new) - 1, days, times.view("m8[us]")
     return None
-
-
-def _is_mostly_filled(index: pd.Index) -> bool:
-    with suppress(ValueError):
-        return bool(find_sampling(index).positions[-1] < 2 * len(index))
-    return False
 
 
 def _date(text: str, order: str) -> datetime.date | None:

@@ -34,10 +34,8 @@ _AXIS_IN_SECONDS = re.compile(
 )
 _PER_SECOND = re.compile(r"([kKMG]?)(?i:hz|(?:sa?|samples?|1)/s(?:ec(?:ond)?)?|[sf]ps)|([kKMG])")
 _PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
-SECONDS = {
-    **{"picosecond": 1e-12, "nanosecond": 1e-9, "microsecond": 1e-6, "millisecond": 1e-3},
-    **{"second": 1.0, "minute": 60.0, "hour": 3600.0},
-}
+SECONDS = {"picosecond": 1e-12, "nanosecond": 1e-9, "microsecond": 1e-6, "millisecond": 1e-3}
+SECONDS |= {"second": 1.0, "minute": 60.0, "hour": 3600.0}
 
 
 class Step(NamedTuple):
@@ -56,7 +54,8 @@ def stated_steps(settings: list[str], decimal: str = ".") -> list[Step]:
 
 def _steps_in(line: str, decimal: str, in_seconds: bool) -> Iterator[Step]:
     # In a comma-separated file, "rate: 44,100" has been cut in two.
-    line = re.sub(r"([:=] *\d+)\t(?=\d)", r"\1,", line).replace(" per ", "/")
+    line = re.sub(r"([:=] *\d+)\t(?=\d)", r"\1,", line)
+    line = line.replace("\xa0", " ").replace(" per ", "/")
     line = re.sub(r"^(\d\S* ?[a-z]+)/sample\b", r"sample interval \1", line)
     for found in _STATEMENT.finditer(line):
         word = found["after"] or found["bracketed"] or found["suffix"]

@@ -1,0 +1,155 @@
+"""Fit an even grid to rising numbers, allowing for gaps, rounding and a little jitter."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+JITTER = 0.02  # of a step; it moves the phase by at most 0.06 rad, at the Nyquist frequency
+
+
+class SamplingError(ValueError):
+    """A stamp that is not on an even grid. ``row`` counts from 0, the message from 1."""
+
+    def __init__(self, row: int, problem: str) -> None:
+        super().__init__(row, problem)
+        self.row, self.problem = row, problem
+
+    def __str__(self) -> str:
+        return f"The time in row {self.row + 1} (counting from 1) {self.problem}."
+
+
+def refuse(faulty: NDArray[np.bool_], problem: str) -> None:
+    if faulty.any():
+        raise SamplingError(int(faulty.argmax()), problem)
+
+
+def refuse_long_gaps(counts: Floats) -> None:
+    """Refuse steps, counted in usual ones, that would make a record of almost nothing but gaps."""
+    if counts.sum() > 10 * (len(counts) + 1) + 1000:
+        problem = f"comes {counts.max():.6g} steps after the one before; correct or split the data"
+        raise SamplingError(int(counts.argmax()) + 1, problem)
+
+
+def is_decimal_years(times: Floats, step: float) -> bool:
+    """Tell whether ``times`` look like monthly stamps such as 1958.208, 1958.292."""
+    return bool(times[0] > 1000 and times[-1] < 3000 and abs(12 * step - 1) < 0.015)
+
+
+def even_grid(times: Floats, *, rounded: bool = True) -> tuple[Integers, float, float]:
+    """Return whole positions, an origin and a step with ``times ~ origin + step * positions``."""
+    steps = np.diff(times)
+    if (least := steps.min()) <= 0:
+        refuse(np.r_[False, steps <= 0], "repeats the one before; keep one row for each time")
+    exact = steps.max() - least <= min(_noise(times), 1e-6 * steps[0])
+    usual, short = np.quantile(_thinned(steps), [1 / 2, 1 / 3], method="lower")
+    del steps
+    if exact and not is_decimal_years(times, usual):  # the common case, which needs no fit
+        positions, step = np.arange(len(times)), (times[-1] - times[0]) / (len(times) - 1)
+        return positions, float(times[0]), _simplest_step(times, positions, step, 0.0)
+    rounding = last_digits(times) if rounded else np.zeros_like(times)
+    try:
+        return _fit_grid(times, usual, rounding)
+    except SamplingError as error:
+        # With many rows skipped, the usual step spans a gap. Rarer steps are not tried, because
+        # any stamps at all lie on the grid of their last digit.
+        try:
+            return _fit_grid(times, short, np.zeros_like(times))
+        except SamplingError:
+            raise error from None
+
+
+def _fit_grid(times: Floats, usual: float, rounding: Floats) -> tuple[Integers, float, float]:
+    # A million stamps would take longer than parsing them, if each line made new arrays.
+    steps = np.diff(times)
+    digit, work = float(np.median(_thinned(rounding))), steps - usual
+    off = np.abs(work, out=work)
+    single = off <= max(usual / 4, 1.01 * digit)
+    # A coarse last digit explains odd steps only if they recur, and never a doubled step.
+    recurring = np.count_nonzero(single & (off > digit / 2)) > 1
+    if usual < 1.5 * digit or (usual < 5.5 * digit and not recurring):
+        rounding, single = np.zeros_like(times), off <= usual / 4
+    singles = steps if single.all() else steps[single]
+    step = float(singles.mean())
+    counts = np.rint(np.divide(steps, step, out=work), out=work).clip(1, out=work)
+    refuse_long_gaps(counts)
+    positions = np.zeros(len(times), np.int64)
+    positions[1:] = counts
+    positions.cumsum(out=positions)
+    line, misfit = positions - positions.mean(), times - times.mean()
+    slope = line @ misfit / (line @ line)
+    misfit -= np.multiply(line, slope, out=line)
+    misfit -= misfit.mean()  # what rounding left of the mean, for stamps far from zero
+    monthly = is_decimal_years(times, slope)
+    slack = np.multiply(rounding, 0.75, out=line).clip(max=0.45 * step, out=line)
+    # Decimal years computed from true dates inherit the unequal lengths of the months.
+    slack += (0.09 if monthly else JITTER) * step
+    np.divide(np.abs(misfit, out=misfit), slack, out=misfit)
+    # Rounding makes single steps of two lengths; one displaced stamp makes three.
+    displaced = np.ptp(singles) > 2.5 * slack.max()
+    if misfit.max() > 1 or (displaced and rounding.max() > 4 * JITTER * step):
+        odd = np.abs(steps - counts * usual) > counts * (slack[1:] + slack[:-1])
+        excess = np.abs(steps - counts * np.median(singles))
+        sudden = odd.any() or excess.max() > slack.min()
+        row = int((excess > 0.6 * excess.max()).argmax()) + 1 if sudden else int(misfit.argmax())
+        raise SamplingError(
+            max(row, 1),
+            f"is uneven: it comes {steps[max(row, 1) - 1] / usual:.3g} usual steps after the one "
+            "before, off the grid of the others; correct it, or resample the data to even steps",
+        )
+    step = 1 / 12 if monthly else _simplest_step(times, positions, slope, float(rounding.min()))
+    residuals = np.subtract(times, times[0], out=misfit)
+    residuals -= np.multiply(positions, step, out=line)
+    shift = residuals.mean() if np.ptp(residuals) > 1e-6 * step else 0.0
+    return positions, float(times[0] + shift), step
+
+
+def _simplest_step(times: Floats, positions: Integers, step: float, rounding: float) -> float:
+    """Prefer 0.1 or 1/360 to a fitted step, if the stamps cannot tell them apart."""
+    noise, times, positions = _noise(times), _thinned(times), _thinned(positions)
+    spread = np.ptp(times - step * positions)
+    allowed = noise + (max(spread, rounding) if spread > 10 * noise else spread)
+    for digits in range(1, 13):
+        for simple in (float(f"{step:.{digits}g}"), 1 / float(f"{1 / step:.{digits}g}")):
+            if np.ptp(times - simple * positions) <= allowed:
+                return simple
+    return float(step)
+
+
+def _noise(times: Floats) -> float:
+    """Return the error that arithmetic alone leaves in increasing ``times``."""
+    return 4 * np.spacing(max(abs(times[0]), abs(times[-1])))
+
+
+def _thinned(values: np.ndarray) -> np.ndarray:
+    """Return enough of a long array to show what is usual in it, from the same places each time.
+
+    The places are random, since every hundredth stamp may be rounder than the rest.
+    """
+    return values if len(values) < 50_000 else np.random.default_rng(0).choice(values, 10_000)
+
+
+def last_digits(times: Floats) -> Floats:
+    """Return the place value of each stamp's last digit, for fixed or significant digits."""
+
+    def places(scaled: Floats) -> float:
+        for digits in range(13):
+            whole = scaled * 10.0**digits
+            if np.allclose(whole, np.rint(whole), rtol=1e-15, atol=1e-6):
+                return 10.0**digits
+        return np.inf
+
+    def decade(values: ArrayLike) -> Floats:
+        return 10.0 ** np.floor(np.log10(np.maximum(np.abs(values), smallest)))
+
+    smallest, some = 1e-3 * np.diff(times).min(), _thinned(times)
+    top = decade(times[[0, -1]]).max()
+    fixed, significant = places(some / top), places(some / decade(some))
+    rounding = np.broadcast_to(min(top / fixed, 1), times.shape)
+    if significant < fixed:
+        rounding = (decade(times) / significant).clip(rounding, 1)
+    if top < 1e30 and (some.astype(np.float32) == some).all():
+        sizes = np.maximum(np.abs(times), smallest).astype(np.float32)
+        rounding = np.maximum(rounding, np.spacing(sizes))
+    return rounding
