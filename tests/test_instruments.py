@@ -547,3 +547,23 @@ def test_stamps_that_count_down_or_are_too_coarse(read):
     with pytest.raises(ValueError, match="as most do.*--time none") as refusal:
         read("TIME,a\n" + rows("{t:.1f},{a}", 0.01))
     assert "keep one row" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(("name", "scale"), [("TIME", 1), ("Time (ms)", 1000)])
+def test_a_stated_step_restores_stamps_with_too_few_digits(read, name, scale):
+    head = f"Sample Interval,0.002 s\n{name},a\n"
+    lines = [f"{scale * round(0.002 * n - 5, 2):g},{A[n]}\n" for n in N]
+    found = read(head + "".join(lines))
+    assert (found.dt, found.frame["a"].tolist()) == (0.002 * scale, list(A))
+    for faulty in (
+        head.replace("0.002", "0.001") + "".join(lines),
+        head + "".join(lines[:20] + lines[35:]),
+    ):
+        with pytest.raises(ValueError, match="repeats"):
+            read(faulty)
+
+
+def test_a_counter_named_as_time_yields_to_a_stated_rate(read):
+    assert read("samplingrate,256\ntimestamp,a\n" + rows("{n},{a}")).dt == 1 / 256
+    assert read("samplingrate,256\ntime (s),a\n" + rows("{n},{a}")).dt == 1
+    assert read("samplingrate,1\ntimestamp,a\n" + rows("{n},{a}")).time_column == "timestamp"

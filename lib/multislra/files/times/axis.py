@@ -78,6 +78,9 @@ def by_column(
             if len(empty := empty_rows(frame)) and is_even(times.delete(empty)):
                 notes.append(f"Skipped {name_rows(clock.rows[empty])}, with a time but no sample.")
                 frame, clock = frame.dropna(how="all"), clock.without(empty)
+            elif (exact := _unrounded(times, unit_of(clock), stated)) is not None:
+                notes.append(f"The times have too few digits, and {stated[0].source!r} gave more.")
+                frame.index = exact.rename(clock.name)
             elif options.resample:
                 frame = resample(frame, notes)
             else:
@@ -88,7 +91,8 @@ def by_column(
         fix = "If this column is not the time, give --time none or --time COLUMN"
         raise clock.error(error.row, f"as a time {error.problem}{flag}. {fix}") from None
 
-    if options.time is None and is_counter(clock, times, sampling.dt, bool(stated)):
+    stated_otherwise = bool(stated) and not (isclose(stated[0].dt, 1) and sampling.dt == 1)
+    if options.time is None and is_counter(clock, times, sampling.dt, stated_otherwise):
         notes.append(f"Left out {clock.title}, which counts the samples.")
         axis = by_row(filled, stated, notes, sampling.dt)
     else:
@@ -104,6 +108,18 @@ def by_column(
             f"{name_rows(rows)}."
         )
     return axis
+
+
+def _unrounded(times: pd.Index, unit: str | None, stated: list[Step]) -> pd.Index | None:
+    """Return even times at the stated step, if many stamps repeat and rounding explains that."""
+    if not stated or times.dtype.kind not in "if":
+        return None
+    dt = stated[0].dt / (SECONDS.get(unit or "", 1) if stated[0].unit == "second" else 1)
+    exact, steps = times[0] + dt * np.arange(len(times)), np.diff(times)
+    # The last digit shows as the largest step, again and again, unlike a gap or a doubled row.
+    digit = steps.max()
+    coarse = steps.min() == 0 and np.mean(steps == 0) > 0.1 and np.sum(steps > 0.99 * digit) > 2
+    return pd.Index(exact) if coarse and np.ptp(times - exact) <= 1.5 * digit else None
 
 
 def _compared(dt: float, unit: str | None, stated: list[Step], notes: list[str]) -> str | None:

@@ -66,7 +66,8 @@ def read_stamps(column: Column, decimal: str, order: str | None, notes: list[str
     if (dates := compact_dates(numbers)) is not None:
         return dates
     top = numbers.max()
-    wraps = top + 1 in _WRAPS and _may_count(column) and -top in np.diff(numbers)
+    may_count = not (unit_of(column) or _is_named_time(column))
+    wraps = may_count and top + 1 in _WRAPS and -top in np.diff(numbers)
     # Whole runs from 0 to the top are more likely sweeps, which are refused later.
     if wraps and (numbers[0], numbers[-1]) != (0, top):
         notes.append(f"Took {column.title} as one count that returns to 0 after {top:.0f}.")
@@ -155,8 +156,10 @@ def resembles_time(column: Column, values: np.ndarray) -> bool:
 
 def is_counter(column: Column, values: pd.Index, step: float, has_stated_step: bool) -> bool:
     """Tell whether an even column, with this step, numbers the samples and does not time them."""
-    if values.dtype.kind not in "if" or not _may_count(column):
+    if values.dtype.kind not in "if" or unit_of(column):
         return False
+    if _is_named_time(column):  # some devices call their counter a time stamp
+        return has_stated_step and step == 1 and values[0] in (0, 1)
     named = _is_named_counter(column)
     if named and has_stated_step:
         return step % 1 == 0
@@ -174,10 +177,6 @@ def repeats_time(column: Column, clock: Column, decimal: str) -> bool:
 def _counts_up(column: Column, decimal: str) -> bool:
     steps = np.diff(_numbers(column, decimal))
     return len(steps) > 1 and bool(np.mean(steps == 1) > 0.8)
-
-
-def _may_count(column: Column) -> bool:
-    return not (unit_of(column) or _is_named_time(column))
 
 
 def _is_named_counter(column: Column) -> bool:
