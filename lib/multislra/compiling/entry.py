@@ -78,12 +78,12 @@ def compile_lazily(function: Callable[..., Any], options: dict[str, Any]) -> Any
     if function.__closure__ is None:  # else the source does not settle what the code does
         with suppress(OSError, AttributeError):  # a function without a source file
             entry._cache = Cache(function)  # type: ignore[attr-defined]
-    count = function.__code__.co_argcount
+    count, signature = function.__code__.co_argcount, inspect.signature(function)
 
     @functools.wraps(function)
     def call(*arguments: Any, **named: Any) -> Any:
         if named or len(arguments) != count:
-            bound = inspect.signature(function).bind(*arguments, **named)
+            bound = signature.bind(*arguments, **named)
             bound.apply_defaults()
             arguments = bound.args
         return call_uninterrupted(entry, arguments)

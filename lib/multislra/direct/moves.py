@@ -250,7 +250,7 @@ def promising_moves(task: Task, fit: Refined) -> list[Iterator[Pool]]:
     if fit.exact:
         return []
     worth, residual = losses(data, pool, True), filtered_residual(data, fit.signals)
-    if not looks_white(residual, data.root):
+    if not looks_white(residual, data.root, None):
         worth /= SIDE_LOBE
     room, spare = task.room(pool)
     merging = 0.0 if spare else merge_costs(pool, worth, task.samples).min(initial=np.inf)

@@ -16,8 +16,8 @@ CHANCE = 25.0  # white noise exceeds this value of χ² with four degrees of fre
 
 
 @compiled
-def looks_white(y: Array, root: Array, signals: Array | None = None) -> bool:
-    """A Box-Pierce test of each channel of ``y``, less its signal if one is given, weighted."""
+def looks_white(y: Array, root: Array, signals: Array | None) -> bool:
+    """A Box-Pierce test of each channel of ``y``, less its signal unless that is None, weighted."""
     samples = root.shape[1]
     residual = np.empty(samples, y.dtype)
     for i in range(len(root)):

@@ -76,7 +76,7 @@ def search(task: Task, known: Pool, warm: Pool | None, effort: int) -> tuple[Ref
         best = refine(data, first_start(task, known, warm), FINE, TRIAL_STEPS, np.inf)
         costs = [best.cost]
     if not best.exact and (effort > 1 or (effort and promising_moves(task, best))):
-        if not looks_white(filtered_residual(data, best.signals), data.root):
+        if not looks_white(filtered_residual(data, best.signals), data.root, None):
             # With more in the data than the ranks can hold, many choices of poles come close.
             task = replace(task, breadth=task.breadth + 2)
         starts = other_starts(task, known, best)

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
+_LONG = 50_000  # stamps; from so many on, a part shows what is usual
 JITTER = 0.02  # of a step; it moves the phase by at most 0.06 rad, at the Nyquist frequency
 
 
@@ -44,27 +45,27 @@ def even_grid(times: Floats, *, rounded: bool = True) -> tuple[Integers, float, 
         refuse(np.r_[False, steps <= 0], "repeats the one before; keep one row for each time")
     exact = steps.max() - least <= min(_noise(times), 1e-6 * steps[0])
     usual, short = np.quantile(_thinned(steps), [1 / 2, 1 / 3], method="lower")
-    del steps
     if exact and not is_decimal_years(times, usual):  # the common case, which needs no fit
         positions, step = np.arange(len(times)), (times[-1] - times[0]) / (len(times) - 1)
         return positions, float(times[0]), _simplest_step(times, positions, step, 0.0)
     rounding = last_digits(times) if rounded else np.zeros_like(times)
     try:
-        return _fit_grid(times, usual, rounding)
+        return _fit_grid(times, steps, usual, rounding)
     except SamplingError as error:
         # With many rows skipped, the usual step spans a gap. Rarer steps are not tried, because
         # any stamps at all lie on the grid of their last digit.
         try:
-            return _fit_grid(times, short, np.zeros_like(times))
+            return _fit_grid(times, steps, short, np.zeros_like(times))
         except SamplingError:
             raise error from None
 
 
-def _fit_grid(times: Floats, usual: float, rounding: Floats) -> tuple[Integers, float, float]:
+def _fit_grid(
+    times: Floats, steps: Floats, usual: float, rounding: Floats
+) -> tuple[Integers, float, float]:
     # A million stamps would take longer than parsing them, if each line made new arrays.
-    steps = np.diff(times)
-    digit, work = float(np.median(_thinned(rounding))), steps - usual
-    off = np.abs(work, out=work)
+    digit, work = float(np.median(_thinned(rounding))), np.empty_like(times)
+    off = np.abs(np.subtract(steps, usual, out=work[1:]), out=work[1:])
     single = off <= max(usual / 4, 1.01 * digit)
     # A coarse last digit explains odd steps only if they recur, and never a doubled step.
     recurring = np.count_nonzero(single & (off > digit / 2)) > 1
@@ -72,12 +73,8 @@ def _fit_grid(times: Floats, usual: float, rounding: Floats) -> tuple[Integers, 
         rounding, single = np.zeros_like(times), off <= usual / 4
     singles = steps if single.all() else steps[single]
     step = float(singles.mean())
-    counts = np.rint(np.divide(steps, step, out=work), out=work).clip(1, out=work)
-    refuse_long_gaps(counts)
-    positions = np.zeros(len(times), np.int64)
-    positions[1:] = counts
-    positions.cumsum(out=positions)
-    line, misfit = positions - positions.mean(), times - times.mean()
+    positions = _positions(steps, step)
+    line, misfit = np.subtract(positions, positions.mean(), out=work), times - times.mean()
     slope = line @ misfit / (line @ line)
     misfit -= np.multiply(line, slope, out=line)
     misfit -= misfit.mean()  # what rounding left of the mean, for stamps far from zero
@@ -89,6 +86,7 @@ def _fit_grid(times: Floats, usual: float, rounding: Floats) -> tuple[Integers, 
     # Rounding makes single steps of two lengths; one displaced stamp makes three.
     displaced = np.ptp(singles) > 2.5 * slack.max()
     if misfit.max() > 1 or (displaced and rounding.max() > 4 * JITTER * step):
+        counts = np.diff(positions)
         odd = np.abs(steps - counts * usual) > counts * (slack[1:] + slack[:-1])
         excess = np.abs(steps - counts * np.median(singles))
         sudden = odd.any() or excess.max() > slack.min()
@@ -103,6 +101,15 @@ def _fit_grid(times: Floats, usual: float, rounding: Floats) -> tuple[Integers, 
     residuals -= np.multiply(positions, step, out=line)
     shift = residuals.mean() if np.ptp(residuals) > 1e-6 * step else 0.0
     return positions, float(times[0] + shift), step
+
+
+def _positions(steps: Floats, step: float) -> Integers:
+    """Return the place of each stamp, if every step is a whole number of this one."""
+    if steps.max() < 1.5 * step:
+        return np.arange(len(steps) + 1)
+    counts = np.maximum(np.rint(steps / step), 1)
+    refuse_long_gaps(counts)
+    return np.r_[0, np.cumsum(counts)].astype(np.int64)
 
 
 def _simplest_step(times: Floats, positions: Integers, step: float, rounding: float) -> float:
@@ -127,7 +134,7 @@ def _thinned(values: np.ndarray) -> np.ndarray:
 
     The places are random, since every hundredth stamp may be rounder than the rest.
     """
-    return values if len(values) < 50_000 else np.random.default_rng(0).choice(values, 10_000)
+    return values if len(values) < _LONG else np.random.default_rng(0).choice(values, 10_000)
 
 
 def last_digits(times: Floats) -> Floats:
@@ -143,7 +150,7 @@ def last_digits(times: Floats) -> Floats:
     def decade(values: ArrayLike) -> Floats:
         return 10.0 ** np.floor(np.log10(np.maximum(np.abs(values), smallest)))
 
-    smallest, some = 1e-3 * np.diff(times).min(), _thinned(times)
+    smallest, some = 1e-3 * np.diff(times[:_LONG]).min(), _thinned(times)
     top = decade(times[[0, -1]]).max()
     fixed, significant = places(some / top), places(some / decade(some))
     rounding = np.broadcast_to(min(top / fixed, 1), times.shape)
