@@ -252,9 +252,9 @@ def _suspect(values: np.ndarray) -> int | None:
             return int((values == extreme).argmax())
     inner = values[1:-1]
     inner = inner[~np.isnan(inner)] if np.isnan(inner).any() else inner
-    if len(inner) > 10:
+    if len(inner) > 10 and (spread := np.ptp(inner)) > 0:
         for end in (0, -1):
-            if abs(values[end] - inner[end]) / 20 > np.ptp(inner) > 0:
+            if abs(values[end] - inner[end]) / 20 > spread:
                 return end
     return None
 
