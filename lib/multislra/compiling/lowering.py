@@ -2,7 +2,7 @@
 
 Every later step takes time in proportion to the length of that code. So the commonest statements,
 an array indexed by whole numbers and a loop over a range, are written here in a few instructions
-instead of Numba's forty to a hundred. Both optimise to the same machine code.
+instead of Numba's forty to a hundred.
 """
 
 from typing import Any

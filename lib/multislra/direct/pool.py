@@ -63,7 +63,7 @@ def orders(pool: Pool, poles: Poles | None = None) -> Indices:
     return 1 + (poles.imag > 0) if pool.paired else np.ones(poles.shape, np.int64)
 
 
-def pole_count(pool: Pool) -> int:
+def total_order(pool: Pool) -> int:
     """How many poles the pool holds, conjugates included: its joint rank."""
     return int(orders(pool).sum())
 

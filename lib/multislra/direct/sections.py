@@ -138,12 +138,13 @@ def moved_pool(pool: Pool, sections: Sections, step: Array) -> Pool:
         section = sections[j]
         if section.group != section.entry:
             continue
-        roots = pool.poles[section.entry : section.entry + 1].copy()
+        roots = pool.poles[section.entry : section.entry + 1]
         if section.freedom == section.order * (2 - pool.paired):
             roots = moved_roots(sections, j, step)
         elif section.freedom:
             angle = np.arctan2(roots[0].imag, roots[0].real) + section.width * step[section.offset]
             height = max(abs(np.sin(angle)), 1e-100) if pool.paired else np.sin(angle)
+            roots = np.empty(1, np.complex128)
             roots[0] = complex(np.cos(angle), height)
         for root in roots:
             if root.imag >= 0 or not pool.paired:

@@ -14,7 +14,7 @@ from multislra.direct.pool import (
     banded,
     empty_pool,
     on_circle,
-    pole_count,
+    total_order,
 )
 from multislra.direct.refine import Refined
 from multislra.direct.subspace import esprit
@@ -85,7 +85,7 @@ def separate_start(task: Task, known: Pool, y: Array) -> Pool:
         data = banded(task.data.y[i : i + 1], task.data.root[i : i + 1], task.data.undamped)
         poles = allowed(data, subspace_poles(data, y[i : i + 1], int(rank), 0.5))
         pool = added(pool, poles, np.arange(task.ranks.size) == i)
-    uncoupled = replace(task, joint_rank=pole_count(pool))
+    uncoupled = replace(task, joint_rank=total_order(pool))
     return filled(task, feasible(task, task.settle(feasible(uncoupled, pool), 10).pool))
 
 

@@ -88,13 +88,14 @@ def _shed(members: Mask, worth: Array, sizes: Indices, ranks: Indices) -> bool:
         excess, weakest, lowest = -ranks[i], -1, np.inf
         for k in range(len(members)):
             excess += members[k, i] * sizes[k]
-        for k in range(len(members) if excess > 0 else 0):
+        if excess <= 0:
+            continue
+        for k in range(len(members)):
             price = worth[k, i] / min(sizes[k], excess)
             if members[k, i] and price < lowest:
                 weakest, lowest = k, price
-        if excess > 0:
-            members[weakest, i] = False
-            over |= excess > sizes[weakest]
+        members[weakest, i] = False
+        over |= excess > sizes[weakest]
     return over
 
 

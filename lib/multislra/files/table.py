@@ -122,9 +122,11 @@ def _load(path: Path, options: Options, notes: list[str]) -> Cells:
     try:
         with path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size  # a pipe gives 0
-            # NumPy asks for large pages, and fills them three times faster than `bytes` would.
-            room = np.empty(0 if size > MAX_BYTES else size or MAX_BYTES + 1, np.uint8)
-            data = room[: file.readinto(room.data)].data
+            # NumPy asks for large pages, and so fills them sooner than `bytes` would.
+            data: bytes | memoryview = np.empty(
+                0 if size > MAX_BYTES else size or MAX_BYTES + 1, np.uint8
+            ).data
+            data = data[: file.readinto(data)]
     except OSError as error:
         raise ValueError(f"Cannot read {path}: {error.strerror}.") from error
     if max(size, len(data)) > MAX_BYTES:
@@ -132,6 +134,8 @@ def _load(path: Path, options: Options, notes: list[str]) -> Cells:
     if not re.search(rb"\S", data):
         raise ValueError(f"{path} is empty.")
     head = bytes(data[:200])
+    if b"\0" in head:  # all formats but plain text, whose parsers need a copy; hold only that
+        data = bytes(data)
     if head.startswith(b"PK\x03\x04") and not re.search(rb"xl/|opendocument\.spreadsheet", data):
         raise ValueError(f"{path} is an archive but no workbook; unpack it, or save it as CSV.")
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):

@@ -16,7 +16,7 @@ from multislra.direct.pool import (
     banded,
     dimensions,
     for_channel,
-    pole_count,
+    total_order,
 )
 from multislra.direct.refine import refine
 from multislra.direct.search import first_start
@@ -46,7 +46,7 @@ class Model(NamedTuple):
     @property
     def rank(self) -> int:
         """The number of poles in use."""
-        return pole_count(self.pool)
+        return total_order(self.pool)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multislra import progress
-from multislra.direct.pool import Pool, pole_count
+from multislra.direct.pool import Pool, total_order
 from multislra.inference.criterion import Fitter, Model, Noises
 from multislra.inference.leaps import from_peaks, from_subspace, from_transient, pruned, stepped
 from multislra.inference.noise import WHITE, ChannelNoise
@@ -121,7 +121,7 @@ class Scan:
         return self.models[rank]
 
     def _attempt_if_larger(self, pool: Pool, leader: Model, noises: Noises | None) -> None:
-        if (rank := pole_count(pool)) > leader.rank:
+        if (rank := total_order(pool)) > leader.rank:
             self.attempt(rank, pool, noises)
 
     def leap(self, lowest: int, highest: int) -> None:
@@ -136,7 +136,7 @@ class Scan:
             size, before = min(size, highest), self.best
             if size == FIRST_LEAP or not self._is_heavy(size):
                 pool = from_subspace(fitter, size)
-                self.attempt(min(pole_count(pool), highest), pool)
+                self.attempt(min(total_order(pool), highest), pool)
             leader = self.models[self.best]
             if leader.rank < size - self.line:
                 pool = from_transient(fitter, leader, size - leader.rank)
@@ -153,14 +153,14 @@ class Scan:
         if self._is_heavy(self.best):  # spare poles would go one by one, at a descent each
             leader = self.models[self.best]
             pool = pruned(fitter, fitter.scaled(leader.noises)[0], leader.pool)
-            self.attempt(pole_count(pool), pool, leader.noises)
+            self.attempt(total_order(pool), pool, leader.noises)
 
     def would_rise(self, size: int) -> bool:
         """Whether a leap to so many poles, past the limit of the scan, finds a better model."""
         if self._is_heavy(size):
             return False
         pool = from_subspace(self.fitter, size)
-        rank, lead = pole_count(pool), self.models[self.best].criterion
+        rank, lead = total_order(pool), self.models[self.best].criterion
         if rank <= max(self.models):
             return False
         return self.fitter.fit((rank,), rank, pool, None, None, lead).criterion < lead

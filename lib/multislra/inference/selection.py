@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multislra import checks, progress
-from multislra.direct.pool import Pool, added, for_channel, orders, pole_count
+from multislra.direct.pool import Pool, added, for_channel, orders, total_order
 from multislra.inference.channels import Channels
 from multislra.inference.criterion import Fitter, Model, Noises
 from multislra.inference.noise import WHITE
@@ -41,7 +41,7 @@ def _scan_channel(scan: Scan, ranks: range, effort: int) -> bool:
         scan.search(effort)
         return scan.best >= highest - 1
     # No poles at all is a candidate too: the record may be nothing but noise.
-    lowest = pole_count(scan.fitter.known)
+    lowest = total_order(scan.fitter.known)
     scan.leap(lowest, highest)
     for _ in range(2):  # a search may move the best to where the neighbours are untried
         scan.walk(range(lowest, highest + 1), LONG_PATIENCE if observed >= LONG else PATIENCE)
@@ -102,9 +102,9 @@ def _scan_joint(
     many, highest = sum(ranks) > MOST_TO_MERGE, sum(ranks)
     if many and not scan.thorough:
         pool = gathered(fitter, alone)
-        if (highest := pole_count(pool)) > ceiling:
+        if (highest := total_order(pool)) > ceiling:
             return scan  # too little is shared for a joint rank within the limits
-    lowest = max(*ranks, pole_count(fitter.known))
+    lowest = max(*ranks, total_order(fitter.known))
     joint = range(max(min(highest, ceiling), lowest), lowest - 1, -1)
     if many and scan.thorough:
         scan.walk(joint[::-1], 2 * PATIENCE)
@@ -148,7 +148,7 @@ def choose_ranks(
     alone, ranks, tops, candidates, at_limit = [], [], [], [], False
     for i, observed in enumerate(fitter.observed.tolist()):
         own = fitter.alone(i)
-        lowest = max(pole_count(own.known), 1)
+        lowest = max(total_order(own.known), 1)
         wanted = max_rank or max(min(usual, observed // 3), lowest)
         tops.append(min(wanted, ceiling, (observed - 1) // 2))
         if tops[i] < lowest:

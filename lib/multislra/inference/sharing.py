@@ -13,9 +13,9 @@ from multislra.direct.pool import (
     filtered_residual,
     for_channel,
     orders,
-    pole_count,
     reassigned,
     separation,
+    total_order,
 )
 from multislra.direct.worth import gains, losses
 from multislra.inference.coherence import band_factors, have_common_noise
@@ -41,7 +41,7 @@ def _alike(pool: Pool, first: complex, second: complex) -> bool:
 
 def _refitted(fitter: Fitter, pool: Pool, noises: Noises) -> Model:
     ranks = tuple((orders(pool) @ pool.members).tolist())
-    return fitter.fit(ranks, pole_count(pool), pool, noises, None)
+    return fitter.fit(ranks, total_order(pool), pool, noises, None)
 
 
 def gathered(fitter: Fitter, alone: list[Model]) -> Pool:
@@ -131,7 +131,7 @@ def revised(fitter: Fitter, model: Model, highest: list[int]) -> Model:
 
     def refit(i: int) -> Model:
         held = for_channel(pool._replace(members=members, fixed=np.ones_like(pool.fixed)), i)
-        rank = pole_count(held)
+        rank = total_order(held)
         return replace(fitter.alone(i), known=held).fit((rank,), rank, held, None, None)
 
     for i in np.flatnonzero(changes.any(axis=0)).tolist():

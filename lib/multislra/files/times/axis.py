@@ -13,7 +13,7 @@ from .column import counts_days, is_counter, read_stamps, unit_of
 from .grid import is_even, regularise
 from .resampling import resample
 from .spacing import SamplingError, is_decimal_years
-from .stated import SECONDS, Step
+from .stated import Step
 from .zones import check_summer_time, localise
 
 _AGREEMENT = 0.01  # headers round their steps, often to three digits
@@ -114,7 +114,7 @@ def _unrounded(times: pd.Index, unit: str | None, stated: list[Step]) -> pd.Inde
     """Return even times at the stated step, if many stamps repeat and rounding explains that."""
     if not stated or times.dtype.kind not in "if":
         return None
-    dt = stated[0].dt / (SECONDS.get(unit or "", 1) if stated[0].unit == "second" else 1)
+    dt = stated[0].measured_in(unit)
     exact, steps = times[0] + dt * np.arange(len(times)), np.diff(times)
     # The last digit shows as the largest step, again and again, unlike a gap or a doubled row.
     digit = steps.max()
@@ -125,8 +125,7 @@ def _unrounded(times: pd.Index, unit: str | None, stated: list[Step]) -> pd.Inde
 def _compared(dt: float, unit: str | None, stated: list[Step], notes: list[str]) -> str | None:
     """Return the time column's unit, from the header if need be. Note a step that disagrees."""
     for step in stated:
-        seconds = dt * SECONDS.get(unit or "", 1) if step.unit == "second" else dt
-        if isclose(step.dt, seconds, rel_tol=_AGREEMENT):
+        if isclose(step.measured_in(unit), dt, rel_tol=_AGREEMENT):
             return unit or step.unit
     if stated:
         notes.append(f"The time column was followed, and not {stated[0].source!r}.")

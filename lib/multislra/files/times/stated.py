@@ -45,6 +45,10 @@ class Step(NamedTuple):
     unit: str | None
     source: str
 
+    def measured_in(self, unit: str | None) -> float:
+        """Return the step in this unit, or as it is if the two cannot be converted."""
+        return self.dt / SECONDS.get(unit or "", 1) if self.unit == "second" else self.dt
+
 
 def stated_steps(settings: list[str], decimal: str = ".") -> list[Step]:
     """Return every step that the lines state. Tabs part the cells of a line."""
