@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/compiling.py [COMMIT]
 
-Each fit runs in a new process, the two versions in turn. The time is the median of three.
+Each fit runs in a new process, the two versions in turn. The time is the median of five.
 """
 
 import os
@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 from selection import RELEASED, ROOT, library_of
 
-REPEATS = 3
+REPEATS = 5
 CALLS = "fit(y, 4, 6)", "fit(y)", "fit(y, 4, 6, method='hb2')"
 PROCESS = """
 import time

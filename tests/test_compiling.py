@@ -1,5 +1,7 @@
 """Our changes to Numba's compiler, against the interpreter running the same functions."""
 
+import gc
+
 import numba
 import numpy as np
 import pytest
@@ -38,6 +40,42 @@ def test_elements_are_read_and_written_in_any_layout(make):
     ours, plain = make(), make()
     assert compiled(stirred)(ours) == stirred(plain)
     assert_array_equal(ours, plain)
+
+
+def rows_reversed(values):
+    for i in range(-len(values), 0):
+        row = values[i]
+        for k in range(row.size // 2):
+            row[k], row[-1 - k] = row[-1 - k], row[k]
+    return values[1]
+
+
+@pytest.mark.parametrize("view", [np.copy, np.transpose, lambda values: values[::-2, 1::3]])
+def test_a_row_is_a_view_in_any_layout(view):
+    ours, plain = (view(np.arange(48.0).reshape(6, 8)) for _ in range(2))
+    row = compiled(rows_reversed)(ours)
+    assert_array_equal(row, rows_reversed(plain))
+    assert_array_equal(ours, plain)
+    assert np.shares_memory(row, ours)
+
+
+def products(z, w, x):
+    total = z * w
+    total *= x
+    return total, 3 * z, z * x * z
+
+
+def test_complex_products_are_pythons():
+    assert compiled(products)(1 + 2j, -3 + 5j, 0.5) == products(1 + 2j, -3 + 5j, 0.5)
+
+
+def test_objects_that_a_user_froze_stay_frozen():
+    gc.freeze()
+    try:
+        assert compiled(lambda x: x + 1)(1) == 2
+        assert gc.get_freeze_count() and gc.isenabled()
+    finally:
+        gc.unfreeze()
 
 
 def visited(start, stop, step):

@@ -154,6 +154,35 @@ def test_an_edited_constant_of_another_module_is_never_stale(copy, tmp_path):
         assert shown.stdout.strip() == value
 
 
+SHARING = """
+from multislra.compiling import apart, compiled
+@compiled
+@apart
+def inner(x): return x + 1
+@compiled
+@apart
+def outer(x): return 10 * inner(x)
+@compiled
+def first(x): return outer(x) + inner(x)
+@compiled
+def second(x): return outer(x) - 1
+@compiled
+def third(x): return -outer(x)
+"""
+
+
+def test_shared_code_is_stored_with_each_of_its_callers(copy, tmp_path):
+    (tmp_path / "multislra" / "user.py").write_text(SHARING)
+    for calls, printed, compiles in [
+        ("first(1), second(1)", "22 19", True),
+        ("second(1), first(1)", "19 22", False),
+        ("second(1), third(1)", "19 -20", True),
+        ("third(1), first(1)", "-20 22", False),  # each from another process
+    ]:
+        shown = python(f"from multislra.user import *; print({calls})", **copy)
+        assert (shown.stdout.strip(), "compiling" in shown.stderr) == (printed, compiles)
+
+
 def test_only_called_code_is_stored_and_only_old_machine_code_is_removed(copy, tmp_path):
     cache = tmp_path / "cache"
     old, recent, foreign = cache / ("a" * 16), cache / ("b" * 16), cache / ("c" * 16)

@@ -47,3 +47,12 @@ def compiled_for_size(function: Callable[..., Any]) -> Any:
     """Compile a function made of calls and short loops, which are not worth unrolling."""
     vars(function)["for_size"] = True
     return compiled(function)
+
+
+def apart(function: Callable[..., Any]) -> Any:
+    """Mark a long function, below its decorator, to be compiled once for all its callers.
+
+    Else each function that Python calls gets a copy. It must not use ``numba.objmode``.
+    """
+    vars(function)["apart"] = True
+    return function

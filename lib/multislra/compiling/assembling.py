@@ -1,7 +1,9 @@
 """From LLVM's intermediate code to machine code, once. See `internals` for when this applies."""
 
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
+from uuid import uuid4
 
 from llvmlite import binding
 from numba.core import codegen
@@ -13,9 +15,15 @@ class Library(codegen.JITCodeLibrary):
 
     Numba does all three for every function, each time with copies of all its callees. Of that
     work only the last, for the function that Python calls, is ever run.
+
+    The exception is a callee that is compiled apart. It becomes a *part*: machine code of its own,
+    which all its callers share.
     """
 
     assembled = False
+    for_size = False
+    apart = ""  # the symbol of the function, if it is compiled apart
+    parts: tuple["Library", ...] = ()  # those that the machine code needs, each after its own
 
     def _optimize_functions(self, ll_module: Any) -> None:
         """Only tidy up, which lets Numba drop reference counts that cancel."""
@@ -44,19 +52,37 @@ class Library(codegen.JITCodeLibrary):
             self._assemble()
         return super().get_pointer_to_function(name)
 
-    def _link_callees(self, module: Any) -> None:
-        for library in callees(self):
+    def _link(self, module: Any, libraries: list[Any]) -> None:
+        for library in libraries:
             self._reload_init.update(library._reload_init)
             module.link_in(codegen.JITCodeLibrary._get_module_for_linking(library), preserve=True)
 
     def _get_module_for_linking(self) -> Any:
         """The code with all its callees. A user's own Numba code may call it, and expects that."""
         whole = super()._get_module_for_linking().clone()
-        self._link_callees(whole)
+        self._link(whole, callees(self))
         return whole
 
+    @cached_property
+    def part(self) -> "Library":
+        """The function assembled alone, under a name that no code from the cache can have."""
+        part = Library(self._codegen, f"part.{uuid4().hex}")
+        part._final_module = self._final_module.clone()
+        part._final_module.get_function(self.apart).name = part.name
+        part._linking_libraries, part.for_size = self._linking_libraries, self.for_size
+        part.enable_object_caching()
+        part._assemble()
+        return part
+
+    @cached_property
+    def stored(self) -> Any:
+        """The machine code in the form that the cache keeps."""
+        return self.serialize_using_object_code()
+
     def _assemble(self) -> None:
-        self._link_callees(self._final_module)
+        needed = callees(self, into_parts=False)
+        parts = {library.apart: library.part for library in needed if _is_apart(library)}
+        self._link(self._final_module, [library for library in needed if not _is_apart(library)])
         self._shared_module = None
         # Private copies of the callees: none is kept unless it is called, and none is replaced
         # by a copy that was loaded earlier, whose sums might run in another order. LLVM may change
@@ -64,7 +90,10 @@ class Library(codegen.JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == binding.Linkage.linkonce_odr and function.name.startswith("_Z"):
                 function.linkage, function.name = "internal", f"own.{function.name}"
-        passes, builder = self._codegen._module_pass_manager(opt=2)  # 3 made the solvers no faster
+            elif part := parts.get(function.name):
+                function.name, self.parts = part.name, (*self.parts, *part.parts, part)
+        # Higher levels take longer, and made the solvers no faster.
+        passes, builder = self._codegen._module_pass_manager(opt=1 if self.for_size else 2)
         passes.run(self._final_module, builder)
         self._finalize_final_module()
         for variable in self._final_module.global_variables:
@@ -77,7 +106,11 @@ class Library(codegen.JITCodeLibrary):
         return self._codegen if self.assembled else SimpleNamespace(set_env=lambda *_: None)
 
 
-def callees(library: Any) -> list[Any]:
+def _is_apart(library: Any) -> bool:
+    return isinstance(library, Library) and bool(library.apart)
+
+
+def callees(library: Any, into_parts: bool = True) -> list[Any]:
     """The libraries whose code a library needs but does not hold yet, each before those it calls.
 
     In that order the linker, which copies only what is called so far, misses nothing.
@@ -88,7 +121,8 @@ def callees(library: Any) -> list[Any]:
         if isinstance(caller, Library) and not caller.assembled:
             for callee in caller._linking_libraries:
                 if callee not in found:
-                    visit(callee)
+                    if into_parts or not _is_apart(callee):
+                        visit(callee)
                     found[callee] = None
 
     visit(library)

@@ -81,18 +81,23 @@ class Cache(NullCache):
         """The stored code for this signature and processor, or None."""
         target_context.refresh()
         try:
-            stored = pickle.loads(self._path(sig, target_context).read_bytes())
+            parts, stored = pickle.loads(self._path(sig, target_context).read_bytes())
         except (OSError, EOFError, pickle.UnpicklingError):  # missing, or cut short by a crash
             return None
         with suppress(OSError):
             os.utime(self.folder)
+        codegen = target_context.codegen()
+        for name, part in parts.items():
+            if not codegen._engine.is_symbol_defined(name):
+                codegen.unserialize_library(part)
         return CompileResult._rebuild(target_context, *stored)
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         """Store newly compiled code, unless it holds addresses that only this process knows."""
         if cres.library.has_dynamic_globals:
             return
+        parts = {part.name: part.stored for part in getattr(cres.library, "parts", ())}
         with suppress(OSError):
             with replacing(self._path(sig, cres.target_context)) as scratch:
-                scratch.write_bytes(serialize.dumps(cres._reduce()))
+                scratch.write_bytes(serialize.dumps((parts, cres._reduce())))
             _remove_unused(self.folder.parent)

@@ -74,6 +74,7 @@ def compile_lazily(function: Callable[..., Any], options: dict[str, Any]) -> Any
     bare = _Bare(function, {}, options | {"no_cpython_wrapper": True}, internals.Pipeline)
     enter = FunctionType(_enter.__code__, {"bare": bare, "__name__": function.__module__})
     enter.__qualname__ = f"{function.__qualname__}_entry"
+    vars(enter)["for_size"] = getattr(function, "for_size", False)
     entry = _Entry(enter, {}, options | {"_nrt": True}, internals.Pipeline)
     if function.__closure__ is None:  # else the source does not settle what the code does
         with suppress(OSError, AttributeError):  # a function without a source file

@@ -47,6 +47,14 @@ def _remembering(resolve: Callable[..., Any]) -> Callable[..., Any]:
     return resolve_once
 
 
+def _resume_collecting() -> None:
+    """Count all objects as old, or the collector would search them once for each generation."""
+    if not gc.get_freeze_count():  # else the user has frozen some, which must stay so
+        gc.freeze()
+        gc.unfreeze()
+    gc.enable()
+
+
 @contextmanager
 def compiling_once(context: Any) -> Iterator[None]:
     """Spare what Numba compiles within the block, its own helpers too, all repeated work."""
@@ -61,7 +69,7 @@ def compiling_once(context: Any) -> Iterator[None]:
             undo.callback(setattr, owner, name, getattr(owner, name))
             setattr(owner, name, changed)
         if gc.isenabled():
-            undo.callback(gc.enable)
+            undo.callback(_resume_collecting)
             gc.disable()  # the compiler makes millions of objects, and nearly all of them last
         yield
 

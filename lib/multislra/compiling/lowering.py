@@ -5,6 +5,7 @@ an array indexed by whole numbers and a loop over a range, are written here in a
 instead of Numba's forty to a hundred.
 """
 
+import operator
 from typing import Any
 
 from llvmlite import ir
@@ -35,24 +36,42 @@ class Brief(lowering.Lower):
         record = self.loadvar(variable.name)
         return [model.get(self.builder, record, name) for name in names]
 
-    def _address(self, array: Any, index: Any) -> Any:
-        """Where an element lies, or None unless ``index`` is a whole number for each axis."""
+    def _address(self, array: Any, index: Any, left_out: int = 0) -> Any:
+        """Where an element lies, or None unless ``index`` is a whole number for each axis.
+
+        The index is 0 on the last ``left_out`` axes.
+        """
         kind, by = self.typeof(array.name), self.typeof(index.name)
         several = isinstance(by, types.BaseTuple)
         whole = [types.unliteral(part) == types.intp for part in (by if several else [by])]
         plain = type(kind) is types.Array and not self.context.enable_boundscheck
-        if not (plain and whole and all(whole) and len(whole) == kind.ndim):
+        if not (plain and whole and all(whole) and len(whole) + left_out == kind.ndim):
             return None
         places = self.loadvar(index.name)
         places = cgutils.unpack_tuple(self.builder, places) if several else [places]
+        places += [_ZERO] * left_out
         data, *sizes = self._fields(array, "data", "shape", "strides")
         shape, strides = (cgutils.unpack_tuple(self.builder, size) for size in sizes)
         return cgutils.get_item_pointer2(
             self.context, self.builder, data, shape, strides, kind.layout, places, wraparound=True
         )
 
+    def _row(self, kind: Any, array: Any, start: Any) -> Any:
+        """A view along the last axis of an array, from the address ``start``."""
+        names = "meminfo", "parent", "itemsize", "shape", "strides"
+        fields = dict(zip(names, self._fields(array, *names), strict=True))
+        last = self.typeof(array.name).ndim - 1
+        length, stride = (self.builder.extract_value(fields[name], last) for name in names[3:])
+        fields["shape"] = cgutils.pack_array(self.builder, [length])
+        fields["strides"] = cgutils.pack_array(self.builder, [stride])
+        row = self._record(kind, data=start, nitems=length, **fields)
+        self.incref(kind, row)
+        return row
+
     def lower_getitem(self, resty: Any, expr: Any, value: Any, index: Any, signature: Any) -> Any:
         """``value[index]``."""
+        if type(resty) is types.Array and (start := self._address(value, index, 1)) is not None:
+            return self._row(resty, value, start)
         if (address := self._address(value, index)) is None:
             return super().lower_getitem(resty, expr, value, index, signature)
         kind = self.typeof(value.name)
@@ -70,6 +89,20 @@ class Brief(lowering.Lower):
         return self.context.pack_value(
             self.builder, kind.dtype, item, address, None if kind.aligned else 1
         )
+
+    def lower_binop(self, resty: Any, expr: Any, op: Any) -> Any:
+        """Any operator. For a product of complex numbers Numba would compile a long function."""
+        kinds = resty, *self.fndesc.calltypes[expr].args
+        if op not in (operator.mul, operator.imul) or set(kinds) != {types.complex128}:
+            return super().lower_binop(resty, expr, op)
+        builder = self.builder
+        (a, b), (c, d) = (
+            cgutils.unpack_tuple(builder, self._cast_var(factor, resty), 2)
+            for factor in (expr.lhs, expr.rhs)
+        )
+        real = builder.fsub(builder.fmul(a, c), builder.fmul(b, d))
+        imag = builder.fadd(builder.fmul(a, d), builder.fmul(b, c))
+        return self._record(resty, real=real, imag=imag)
 
     def lower_expr(self, resty: Any, expr: Any) -> Any:
         """Any expression. Those that start and continue a loop over a range are ours."""
@@ -113,6 +146,9 @@ class Brief(lowering.Lower):
             self.function.attributes.add("noinline")
         if getattr(self.func_ir.func_id.func, "for_size", False):
             set.add(self.function.attributes, "optsize")  # llvmlite's own `add` does not know it
+            self.library.for_size = True
+        if getattr(self.func_ir.func_id.func, "apart", False):
+            self.library.apart = self.function.name
         super().post_lower()
 
 

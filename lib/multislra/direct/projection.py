@@ -11,7 +11,14 @@ first's. So the long QR is complex, and only its small triangle is written out i
 import numba
 import numpy as np
 
-from multislra.compiling import Array, Indices, check_interrupt, compiled, compiled_for_size
+from multislra.compiling import (
+    Array,
+    Indices,
+    apart,
+    check_interrupt,
+    compiled,
+    compiled_for_size,
+)
 from multislra.direct.pool import NO_TAPS, Data, Pool
 from multislra.direct.sections import Sections, channel_sections, fill_basis
 from multislra.direct.whitening import whiten, whitened_residual
@@ -57,6 +64,7 @@ def workspace(pool: Pool, samples: int, copies: int) -> Array:
 
 
 @compiled
+@apart
 def weighted_triangle(
     rows: Array, basis: int, y: Array, root: Array, taps: Array = NO_BAND
 ) -> Array:
@@ -72,7 +80,8 @@ def weighted_triangle(
     for j in range(basis):
         triangle[j, j] = NEGLIGIBLE * heaviest * np.sqrt(dot(rows[j], rows[j]).real) + 1e-150
     for first in range(0, y.size, BLOCK):
-        check_interrupt()
+        if y.size * size > BLOCK:  # else the check would take a good share of the time
+            check_interrupt()
         weights = root[first : first + BLOCK]
         for j in range(size + 1):
             source, target = rows[j, first:] if j < size else y[first:], block[j]
@@ -83,6 +92,7 @@ def weighted_triangle(
 
 
 @compiled
+@apart
 def fit_channel(
     own: Sections, y: Array, root: Array, rows: Array, signal: Array, taps: Array = NO_BAND
 ) -> float:
@@ -187,6 +197,7 @@ def linearise(
     signals: Array,
 ) -> tuple[float, Array, Array]:
     """Fit ``signals``; return the cost, the triangle of [J, residual] and the Hessian less JᵀJ."""
+    check_interrupt()
     parameters = 0
     for section in sections:
         parameters += section.freedom

@@ -13,7 +13,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from multislra.compiling import Array, Poles, compiled_for_size
+from multislra.compiling import Array, Poles, apart, compiled, compiled_for_size
 from multislra.direct.pool import Pool, clusters, growing, width
 from multislra.operators.filters import run_filter
 from multislra.operators.kinds import as_kind
@@ -39,7 +39,15 @@ FIELDS = np.dtype(
 SECTION = np.dtype((np.record, FIELDS))
 
 
+@compiled
+def _mirrored(pole: complex) -> complex:
+    """The image in the unit circle, 1 / conjugate, but never so large that its square overflows."""
+    square = pole.real * pole.real + pole.imag * pole.imag
+    return complex(pole.real / square, pole.imag / square) if square > 1e-200 else 1e100 + 0j
+
+
 @compiled_for_size
+@apart
 def form_sections(pool: Pool, samples: int, undamped: bool) -> Sections:
     """A section for each entry, the fixed ones first."""
     poles, count = pool.poles, pool.poles.size
@@ -62,7 +70,7 @@ def form_sections(pool: Pool, samples: int, undamped: bool) -> Sections:
                 if alike:
                     section.group = j
         section.backward = backward[k]
-        root = 1.0 / poles[k] if section.backward else poles[k]
+        root = _mirrored(poles[k]).conjugate() if section.backward else poles[k]
         section.centre, section.heading, section.order = root, 1.0, 1
         if pool.paired:
             section.centre, section.square = root.real, -(root.imag**2)
@@ -122,9 +130,8 @@ def moved_roots(sections: Sections, first: int, step: Array) -> Poles:
             roots = _eigenvalues(matrix, paired)
     for k in range(size):
         roots[k] += leader.centre
-        if leader.backward:  # 1 / conjugate keeps the sign of the imaginary part
-            roots[k] = roots[k] / abs(roots[k]) ** 2 if abs(roots[k]) > 1e-100 else 1e100 + 0j
-            roots[k] = roots[k] if paired else roots[k].conjugate()
+        if leader.backward:  # a pair needs no conjugating, and its upper member stays the upper
+            roots[k] = _mirrored(roots[k] if paired else roots[k].conjugate())
     return roots
 
 
@@ -167,6 +174,7 @@ def channel_sections(pool: Pool, sections: Sections, channel: int) -> Sections:
 
 
 @compiled_for_size
+@apart
 def fill_basis(sections: Sections, cascade_free: bool, out: Array) -> int:
     """Write a basis of the signals with these poles into rows of ``out``, and count them.
 

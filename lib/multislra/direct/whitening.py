@@ -7,11 +7,12 @@ With no rows of taps, T is the identity and the cost is the paper's.
 
 import numpy as np
 
-from multislra.compiling import Array, compiled
+from multislra.compiling import Array, apart, compiled
 from multislra.operators.dense import assign
 
 
 @compiled
+@apart
 def whiten(rows: Array, root: Array, taps: Array, adjoint: bool) -> Array:
     """T (root * row) for each row, or with ``adjoint`` root * (Tᴴ row). Gaps hold zero."""
     result = np.zeros(rows.shape, rows.dtype)

@@ -47,7 +47,7 @@ def exponential_gains(residual: Array, weights: Array) -> tuple[Array, Array]:
     count = 2 * half + 1
     poles, gains = np.empty(2 * count), np.zeros(2 * count)
     for k in range(count):
-        rate = 0.0 if k == half else 1.5 ** (abs(k - half) - 1) / (2 * samples)
+        rate = 0.0 if k == half else 1.5 ** (abs(k - half) - 1.0) / (2 * samples)
         ratio, growing = np.exp(-rate), k > half
         poles[count + k] = 1.0 / ratio if growing else ratio
         poles[count - 1 - k] = -poles[count + k]

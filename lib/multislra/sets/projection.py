@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multislra.compiling import Array, Indices, compiled, compiled_in_place
+from multislra.compiling import Array, Indices, apart, compiled, compiled_in_place
 from multislra.operators.dense import assign, assign_rows, cholesky, dot
 from multislra.operators.filters import exponential_gains
 from multislra.operators.windows import add_adjoint, gram, hankel_svd
@@ -107,6 +107,7 @@ def squared_distance(x: Array, spread: Array, signals: Array) -> float:
 
 
 @compiled
+@apart
 def project(
     x: Array, spread: Array, kernel: Array, signals: Array, tolerance: float, max_steps: int
 ) -> Outcome:
