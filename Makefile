@@ -61,6 +61,7 @@ benchmark: install
 	.venv/bin/python benchmarks/noise.py
 	.venv/bin/python benchmarks/complex_lines.py
 	.venv/bin/python benchmarks/compiling.py
+	.venv/bin/python benchmarks/released.py
 
 # Pin the newest versions that pyproject.toml allows, by name and version only.
 pins:

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from dense import mixture, tone
 from numpy.testing import assert_allclose
+from scipy.linalg import hankel
 from scipy.optimize import least_squares
 
 import multislra
@@ -10,6 +11,7 @@ from multislra import fit
 from multislra.direct import projection
 from multislra.direct.pool import Data, added, dimensions, empty_pool
 from multislra.direct.sections import form_sections, moved_pool
+from multislra.direct.subspace import esprit
 
 T = np.arange(60.0)
 
@@ -241,3 +243,20 @@ def test_running_out_of_steps_is_reported(monkeypatch):
     with pytest.warns(multislra.ConvergenceWarning, match="still moving"):
         result = fit(np.random.default_rng(0).standard_normal(50), 6, effort=0)
     assert not result.converged and "NOT CONVERGED" in result.summary()
+
+
+@pytest.mark.parametrize("noise", [0.0, 1e-9, 1e-3, 1.0])
+@pytest.mark.parametrize("samples", [24, 50, 159])
+def test_the_subspace_estimate_is_that_of_a_dense_svd(samples, noise):
+    """Tones on Fourier bins of the window give equal singular values, a hard case for it."""
+    window, t = (samples + 1) // 2, np.arange(samples)
+    y = np.cos(4 * np.pi * t / window) + 0.9**t
+    y += noise * np.random.default_rng(samples).standard_normal(samples)
+    space = np.linalg.svd(hankel(y[:window], y[window - 1 :]))[0][:, :3]
+    poles = np.linalg.eigvals(np.linalg.lstsq(space[:-1], space[1:])[0])
+    assert_allclose(np.sort(esprit(y[None], 3)), np.sort(poles[poles.imag >= 0]), atol=1e-9)
+
+
+@pytest.mark.parametrize("y", [np.zeros(50), np.ones(50), np.eye(50)[0], np.eye(50)[25]])
+def test_the_subspace_estimate_is_finite_on_degenerate_data(y):
+    assert np.isfinite(esprit(y[None], 4)).all()

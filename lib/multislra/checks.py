@@ -64,7 +64,7 @@ def finite(values: ArrayLike, name: str, dimensions: int | None = None) -> Array
 
 def integer(value: Any, name: str, low: int, high: int | None = None) -> int:
     """A whole number within bounds."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+    if isinstance(value, bool) or not isinstance(value, (int, np.integer)):
         raise ValueError(f"{name} must be an integer, not {value!r}")
     if value < low or (high is not None and value > high):
         bounds = f"at least {low}" if high is None else f"between {low} and {high}"
@@ -81,7 +81,7 @@ def positive(value: Any, name: str) -> float:
 
 def choice(value: Any, name: str, options: Sequence[Any]) -> None:
     """One of a few values."""
-    if not np.isscalar(value) or value not in options:
+    if not (isinstance(value, (str, int)) or np.isscalar(value)) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
 
 
@@ -171,13 +171,14 @@ def ranks(
     values: Any, joint: Any, shape: tuple[int, ...], real: bool = True
 ) -> tuple[tuple[int, ...], int | None]:
     """One rank per channel and the joint rank, with 1 <= r_i <= r <= (samples - 1) / 2."""
-    given = list(values) if np.iterable(values) and not isinstance(values, str) else None
+    given = list(values) if not isinstance(values, (int, str)) and np.iterable(values) else None
     if given is not None and len(given) != shape[0]:
         raise ValueError(
             f"ranks has {len(given)} entries for {shape[0]} channels; give one integer, or one "
             "per channel (rows are channels: is the array transposed?)"
         )
-    each = tuple(rank(value, "ranks", shape, real) for value in given or [values] * shape[0])
+    each = tuple([rank(value, "ranks", shape, real) for value in given or [values]])
+    each *= 1 if given else shape[0]
     if joint is None:
         return each, None
     joint = rank(joint, "joint_rank", shape, real)

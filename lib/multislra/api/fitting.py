@@ -58,9 +58,8 @@ def _check_options(method: str, start: Any, settings: Any, direct_only: dict[str
 
 
 def _require_samples(record: Record, ranks: tuple[int, ...]) -> None:
-    observed = map(np.count_nonzero, record.weights)
-    for name, count, rank in zip(record.names, observed, ranks, strict=True):
-        if count <= 2 * rank:
+    for i, (name, rank) in enumerate(zip(record.names, ranks, strict=True)):
+        if (count := np.count_nonzero(record.weights[i])) <= 2 * rank:
             raise ValueError(
                 f"channel {name!r} of y has {count} samples with a value and a positive weight, "
                 f"and rank {rank} needs {2 * rank + 1}; lower ranks or leave the channel out"

@@ -104,6 +104,9 @@ def as_record(y: Any, weights: Any, dt: float | None, *, missing: bool) -> Recor
         values = checks.signals(y, "y", missing=missing)
         full = checks.weights(weights, values.shape, missing=missing)
         record = Record(values, full, tuple(range(len(values))), dt or 1.0, None, np.ndim(y) == 1)
-    absent = np.isnan(record.y) | (record.weights == 0)
-    record.y[absent] = record.weights[absent] = 0.0
+    absent = np.isnan(record.y)
+    if weights is not None or record.sampling is not None:
+        absent |= record.weights == 0
+    if np.count_nonzero(absent):
+        record.y[absent] = record.weights[absent] = 0.0
     return record

@@ -134,7 +134,10 @@ def repairs(task: Task, pool: Pool, limit: float = np.inf) -> Iterator[Pool]:
 
 def feasible(task: Task, pool: Pool) -> Pool:
     """Any pool, cut down until it meets every bound."""
-    return next(repairs(task, reassigned(pool, within_ranks(task.data, pool, task.ranks))))
+    room, spare = task.room(pool)
+    over = min(room.tolist()) < 0
+    pool = reassigned(pool, within_ranks(task.data, pool, task.ranks) if over else pool.members)
+    return pool if spare >= 0 else next(repairs(task, pool))
 
 
 def additions(task: Task, fit: Refined, overflow: bool) -> list[Pool]:
@@ -254,7 +257,7 @@ def promising_moves(task: Task, fit: Refined) -> list[Iterator[Pool]]:
         worth /= SIDE_LOBE
     room, spare = task.room(pool)
     merging = 0.0 if spare else merge_costs(pool, worth, task.samples).min(initial=np.inf)
-    if min(merging, worth.min(initial=np.inf, where=pool.members)) >= fit.cost and not room.any():
+    if min([merging, *worth[pool.members].tolist()]) >= fit.cost and not any(room.tolist()):
         return []
 
     # In a long record the cost is mostly noise that no pole can take, so ask the residual.

@@ -32,16 +32,19 @@ def looks_white(y: Array, root: Array, signals: Array | None) -> bool:
 
 
 @compiled_for_size
-def _summits(gain: Array, count: int) -> Indices:
-    """The ``count`` highest local maxima, the two ends apart, highest first."""
-    best, found = np.empty(count + 1, np.int64), 0
-    for k in range(1, gain.size - 1):
-        if gain[k] >= max(gain[k - 1], gain[k + 1]):
-            place = found
-            while place and gain[best[place - 1]] < gain[k]:
-                best[place], place = best[place - 1], place - 1
-            best[place], found = k, min(found + 1, count)
-    return best[:found]
+def _summits(gains: Array, count: int) -> Indices:
+    """The ``count`` highest local maxima between the ends of each row: highest first, then 0."""
+    best = np.zeros((len(gains), count + 1), np.int64)
+    for i in range(len(gains)):
+        found = 0
+        for k in range(1, gains.shape[1] - 1):
+            if gains[i, k] >= max(gains[i, k - 1], gains[i, k + 1]):
+                place = found
+                while place and gains[i, best[i, place - 1]] < gains[i, k]:
+                    best[i, place], place = best[i, place - 1], place - 1
+                best[i, place], found = k, min(found + 1, count)
+        best[i, count] = 0  # the one that was pushed out
+    return best
 
 
 @functools.lru_cache(maxsize=16)
@@ -71,14 +74,19 @@ def _pair_gains(weighted: Array, weights: Array, length: int, rates: Array) -> A
     return gains
 
 
-def _lines(gain: Array, rate: float, count: int, real: bool) -> list[tuple[float, complex]]:
-    """The highest peaks in one row of `_pair_gains`, with their poles."""
-    if real:
-        places, step = _summits(gain, count), np.pi / (gain.size - 1)
-    else:  # the circle has no ends, and a signal that is read backwards turns the other way
-        places = _summits(np.concatenate((gain[-1:], gain, gain[:1])), count) - 1
-        step = (-2 if rate < 0 else 2) * np.pi / gain.size
-    return [(gain[k], cmath.exp(1j * step * k - rate)) for k in places.tolist()]
+def _lines(gains: Array, rates: Array, count: int, real: bool) -> list[tuple[float, complex]]:
+    """The peaks of `_pair_gains` with their poles: ``count`` steady ones, and one for each rate."""
+    size, lines = gains.shape[1], []
+    if not real:  # the circle has no ends
+        gains = np.concatenate((gains[:, -1:], gains, gains[:, :1]), axis=1)
+    for i, (rate, places) in enumerate(
+        zip(rates.tolist(), _summits(gains, count).tolist(), strict=True)
+    ):
+        # A complex signal that is read backwards turns the other way.
+        step = np.pi / (size - 1) if real else (-2 if rate < 0 else 2) * np.pi / size
+        for k in filter(None, places[: 1 if rate else count]):
+            lines.append((gains[i, k], cmath.exp(1j * step * (k if real else k - 1) - rate)))
+    return lines
 
 
 def residual_peaks(residual: Array, root: Array, undamped: bool, count: int) -> tuple[Poles, Array]:
@@ -89,14 +97,14 @@ def residual_peaks(residual: Array, root: Array, undamped: bool, count: int) -> 
     weights, pairs = root**2, []
     for length, rates in _ladder(residual.shape[1], undamped).items():
         gains = _pair_gains(weights * residual, weights, length, rates)
-        for rate, gain in zip(rates.tolist(), gains, strict=True):
-            pairs += _lines(gain, rate, 1 if rate else count, is_real(residual))
+        pairs += _lines(gains, rates, count, is_real(residual))
     best = sorted(pairs, key=lambda peak: -peak[0])[:count]
     if is_real(residual):
         real, gain = exponential_gains(residual, weights)
         if undamped:
             chosen = np.flatnonzero(np.abs(real) == 1)
         else:
-            chosen = _summits(np.concatenate(([0], gain, [0])), count) - 1
+            places = _summits(np.concatenate(([0], gain, [0]))[None], count)
+            chosen = places[places > 0] - 1
         best += [(gain[k], real[k]) for k in chosen]
     return np.array([pole for _, pole in best], complex), np.array([gain for gain, _ in best])

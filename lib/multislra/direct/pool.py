@@ -90,7 +90,7 @@ def added(pool: Pool, poles: ArrayLike, members: ArrayLike, fixed: bool = False)
 def reassigned(pool: Pool, members: Mask) -> Pool:
     """The pool with these memberships, less the entries that no channel uses any more."""
     used = members.any(axis=1)
-    return Pool(pool.poles[used], members[used], pool.fixed[used], pool.paired)
+    return Pool(pool.poles[used], members.compress(used, axis=0), pool.fixed[used], pool.paired)
 
 
 def for_channel(pool: Pool, channel: int) -> Pool:

@@ -1,5 +1,6 @@
 """A bounded, deterministic search over poles and their assignment to channels."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
@@ -85,7 +86,7 @@ def search(task: Task, known: Pool, warm: Pool | None, effort: int) -> tuple[Ref
         seen: list[float] = []
         for first in sorted(fits, key=lambda fit: fit.cost)[: effort + 1]:
             for fit in chain([first], improvements(task, first, trials)):
-                if np.isclose(fit.cost, seen, rtol=IMPROVEMENT, atol=0).any():
+                if any(math.isclose(fit.cost, cost, rel_tol=IMPROVEMENT) for cost in seen):
                     break
                 seen.append(fit.cost)
                 if fit.cost < best.cost:

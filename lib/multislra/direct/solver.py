@@ -2,25 +2,36 @@
 
 import numpy as np
 
-from multislra.compiling import Array, Indices
+from multislra.compiling import Array, Indices, compiled_for_size
 from multislra.direct.moves import Task
 from multislra.direct.pool import NO_TAPS, Pool, added, banded, empty_pool, for_channel
 from multislra.direct.search import search
 from multislra.methods.solution import History, Solution
-from multislra.operators.kinds import as_reals, from_reals, is_real
+from multislra.operators.kinds import as_kind, is_real
 
 
+@compiled_for_size
 def normalise(y: Array, weights: Array) -> tuple[Array, Array, Array, float]:
     """Scale each channel and all the weights to at most 1, which leaves the minimiser alone."""
-    root = np.sqrt(weights, order="C")
-    present = np.ascontiguousarray(np.where(root > 0, y, 0.0))
-    scales = np.abs(present).max(axis=1)
-    largest = float(scales.max()) or 1.0
-    scales[scales == 0] = largest
-    root *= scales[:, None] / largest
-    heaviest = float(root.max())
-    scaled = from_reals(as_reals(present) / scales[:, None], y)  # complex division can overflow
-    return scaled, root / heaviest, scales, heaviest * largest
+    scaled, root, scales = np.empty(y.shape, y.dtype), np.empty(y.shape), np.zeros(len(y))
+    largest, heaviest = 0.0, 0.0
+    for i in range(len(y)):
+        for t in range(y.shape[1]):
+            scales[i] = max(scales[i], abs(y[i, t]) if weights[i, t] > 0 else 0.0)
+        largest = max(largest, scales[i])
+    largest = largest or 1.0
+    for i in range(len(y)):
+        scale = scales[i] = scales[i] or largest
+        for t in range(y.shape[1]):
+            value = y[i, t] if weights[i, t] > 0 else 0.0
+            # Part by part, since complex division can overflow.
+            scaled[i, t] = as_kind(complex(value.real / scale, value.imag / scale), y)
+            root[i, t] = np.sqrt(weights[i, t]) * (scale / largest)
+            heaviest = max(heaviest, root[i, t])
+    for i in range(len(y)):
+        for t in range(y.shape[1]):
+            root[i, t] /= heaviest
+    return scaled, root, scales, heaviest * largest
 
 
 def solve_direct(

@@ -31,7 +31,7 @@ def complete(data: Data, guess: Array | None = None) -> Array:
     typical = data.root.sum(axis=1, keepdims=True) / data.y.shape[1]
     known = data.root > 0.05 * typical
     y = data.y * typical
-    if known.all():
+    if np.count_nonzero(known) == known.size:
         return y
     if guess is not None:
         return np.where(known, y, from_reals(np.clip(as_reals(guess), -2, 2), y) * typical)

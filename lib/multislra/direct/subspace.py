@@ -1,15 +1,18 @@
 """ESPRIT: poles from the shift invariance of the column space of a tall Hankel matrix."""
 
+import functools
+
 import numpy as np
 import scipy.fft
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from multislra.compiling import Array, Poles
-from multislra.operators.kinds import energy, fourier, is_real
+from multislra.operators.kinds import fourier, is_real
 from multislra.operators.windows import gram
 
 DENSE_WINDOW = 80  # up to here the Gram matrix is cheaper than products by FFT
 EXTRA_COLUMNS = 6
+DISTINCT = 1e-10  # smaller eigenvalues, beside the largest, are too close for inverse iteration
 
 
 def _orthonormal(rows: Array) -> Array:
@@ -18,10 +21,33 @@ def _orthonormal(rows: Array) -> Array:
     return expand(factors, scales, overwrite_a=True)[0].T
 
 
+def _leading_vectors(matrix: Array, count: int) -> Array:
+    """The eigenvectors of a Hermitian matrix for its ``count`` largest eigenvalues, as columns.
+
+    For a few of a real matrix, LAPACK's single steps are up to a third faster than its drivers.
+    """
+    size = len(matrix)
+    if is_real(matrix) and 3 * count < size:
+        reflectors, diagonal, beside, scales, _ = lapack.dsytrd(matrix, lower=True)
+        values = lapack.dsterf(diagonal, beside)[0][-count:]
+        block = np.ones(size, np.int32)  # each eigenvalue's: the matrix is taken as one block
+        vectors, failed = lapack.dstein(diagonal, beside, values, block, size * block)
+        if not failed and values[0] > DISTINCT * values[-1]:
+            vectors[1:] = lapack.dormqr("L", "N", reflectors[1:, :-1], scales, vectors[1:], size)[0]
+            return vectors
+    return (lapack.dsyevd if is_real(matrix) else lapack.zheevd)(matrix)[1][:, -count:]
+
+
+@functools.lru_cache(maxsize=4)
+def _sketch(rows: int, window: int, length: int, kind: np.dtype) -> Poles:
+    """The transform of random rows. The seed is fixed, so that results repeat."""
+    return fourier(np.random.default_rng(0).standard_normal((rows, window)).astype(kind), length)
+
+
 def _leading_space(y: Array, rank: int, window: int) -> Array:
     """Rows spanning the leading left singular space of the stacked Hankel matrix."""
     if window <= max(DENSE_WINDOW, 3 * rank):
-        return (lapack.dsyevd if is_real(y) else lapack.zheevd)(gram(y, window))[1].T[-rank:]
+        return _leading_vectors(gram(y, window), rank).T
     samples = y.shape[1]
     length = scipy.fft.next_fast_len(samples, real=True)
     spectra, inverse = fourier(y, length), scipy.fft.irfft if is_real(y) else scipy.fft.ifft
@@ -29,16 +55,17 @@ def _leading_space(y: Array, rank: int, window: int) -> Array:
     def correlate(spectrum: Poles, transformed: Poles, size: int) -> Array:
         return inverse(spectrum * transformed, length)[:, :size]
 
-    # Subspace iteration on H Hᴴ, from a sketch with a fixed seed, so that results repeat.
-    space = np.random.default_rng(0).standard_normal((rank + EXTRA_COLUMNS, window))
-    space = space.astype(y.dtype, copy=False)
+    # Subspace iteration on H Hᴴ.
+    rows = rank + EXTRA_COLUMNS
+    transformed = _sketch(rows, window, length, y.dtype).conj()
     for _ in range(2):
-        transformed, product = fourier(space, length).conj(), np.zeros_like(space)
+        product = np.zeros((rows, window), y.dtype)
         for spectrum in spectra:
             right = correlate(spectrum, transformed, samples - window + 1)
             product += correlate(spectrum, fourier(right, length).conj(), window)
         space = _orthonormal(product)
-    transformed, projected = fourier(space, length).conj(), np.zeros((len(space),) * 2, y.dtype)
+        transformed = fourier(space, length).conj()
+    projected = np.zeros((rows, rows), y.dtype)
     for spectrum in spectra:
         right = correlate(spectrum, transformed, samples - window + 1)
         projected += right @ right.conj().T
@@ -47,9 +74,10 @@ def _leading_space(y: Array, rank: int, window: int) -> Array:
 
 def _shift_matrix(space: Array) -> Array:
     """The least-squares map that delays orthonormal rows by one sample (Sherman-Morrison)."""
-    shift, last = space[:, 1:] @ space[:, :-1].conj().T, space[:, -1]
-    scale = 1.0 / max(1.0 - energy(last), 1e-14)  # a signal may lie in the last sample alone
-    return shift + scale * (shift @ last)[:, None] * last.conj()
+    shift, last = np.dot(space[:, 1:], space[:, :-1].conj().T), space[:, -1]
+    left = max(1.0 - np.vdot(last, last).real, 1e-14)  # a signal may lie in the last sample alone
+    add_outer = blas.dger if is_real(space) else blas.zgerc
+    return add_outer(1.0 / left, shift.dot(last), last, a=shift)
 
 
 def esprit(y: Array, rank: int, share: float = 0.5) -> Poles:
