@@ -57,34 +57,15 @@ def by_column(
     if blank := [at for at in empty_rows(frame) if is_missing(str(clock.values[at]))]:
         notes.append(f"Skipped blank {name_rows(clock.rows[blank])}.")
         frame, clock = frame[~frame.index.isin(blank)], clock.without(blank)
-    times = local = read_stamps(clock, options.decimal or ".", options.date_order, notes)
-    if in_days := counts_days(clock, times):
-        notes.append(f"The numbers in {clock.title} were read as a spreadsheet's count of days.")
-        local = pd.to_datetime(times, unit="D", origin="1899-12-30", errors="coerce")
-        # Day numbers are saved to about a tenth of a second, which must not look like jitter.
-        seconds_apart = (local[-1] - local[0]).total_seconds() > len(local) - 2
-        local = local.round("s" if seconds_apart else "ms")
-    if options.timezone and isinstance(local, pd.DatetimeIndex):
-        times = local = localise(local, clock, options.timezone)
-    elif options.timezone:
-        notes.append(f"--timezone has no effect, since {clock.title} holds no dates.")
-    check_summer_time(local, clock, options.timezone, notes)
+    times, in_days = _times(clock, options, notes)
     frame.index = times.rename(clock.name)
     try:
         try:
             filled, sampling = regularise(frame)
         except SamplingError:
-            # Loggers write events, such as being plugged in, as rows between the samples.
-            if len(empty := empty_rows(frame)) and is_even(times.delete(empty)):
-                notes.append(f"Skipped {name_rows(clock.rows[empty])}, with a time but no sample.")
-                frame, clock = frame.dropna(how="all"), clock.without(empty)
-            elif (exact := _unrounded(times, unit_of(clock), stated)) is not None:
-                notes.append(f"The times have too few digits, and {stated[0].source!r} gave more.")
-                frame.index = exact.rename(clock.name)
-            elif options.resample:
-                frame = resample(frame, notes)
-            else:
+            if not (mended := _evened(frame, clock, stated, options.resample, notes)):
                 raise
+            frame, clock = mended
             filled, sampling = regularise(frame)
     except SamplingError as error:
         flag = " with --resample" * (error.problem.endswith("even steps") and not options.resample)
@@ -108,6 +89,37 @@ def by_column(
             f"{name_rows(rows)}."
         )
     return axis
+
+
+def _times(clock: Column, options: Options, notes: list[str]) -> tuple[pd.Index, bool]:
+    """Return the stamps, true across summer time, and whether they were a count of days."""
+    times = local = read_stamps(clock, options.decimal or ".", options.date_order, notes)
+    if in_days := counts_days(clock, times):
+        notes.append(f"The numbers in {clock.title} were read as a spreadsheet's count of days.")
+        local = pd.to_datetime(times, unit="D", origin="1899-12-30", errors="coerce")
+        # Day numbers are saved to about a tenth of a second, which must not look like jitter.
+        seconds_apart = (local[-1] - local[0]).total_seconds() > len(local) - 2
+        local = local.round("s" if seconds_apart else "ms")
+    if options.timezone and isinstance(local, pd.DatetimeIndex):
+        times = local = localise(local, clock, options.timezone)
+    elif options.timezone:
+        notes.append(f"--timezone has no effect, since {clock.title} holds no dates.")
+    check_summer_time(local, clock, options.timezone, notes)
+    return times, in_days
+
+
+def _evened(
+    frame: pd.DataFrame, clock: Column, stated: list[Step], interpolate: bool, notes: list[str]
+) -> tuple[pd.DataFrame, Column] | None:
+    """Mend uneven stamps in the mildest way that applies, if any does."""
+    # Loggers write events, such as being plugged in, as rows between the samples.
+    if len(empty := empty_rows(frame)) and is_even(frame.index.delete(empty)):
+        notes.append(f"Skipped {name_rows(clock.rows[empty])}, with a time but no sample.")
+        return frame.dropna(how="all"), clock.without(empty)
+    if (exact := _unrounded(frame.index, unit_of(clock), stated)) is not None:
+        notes.append(f"The times have too few digits, and {stated[0].source!r} gave more.")
+        return frame.set_axis(exact.rename(clock.name)), clock
+    return (resample(frame, notes), clock) if interpolate else None
 
 
 def _unrounded(times: pd.Index, unit: str | None, stated: list[Step]) -> pd.Index | None:
