@@ -140,6 +140,40 @@ EXPORTS = {
         ["a", "b"],
         "second",
     ),
+    "dated settings down to a time column": (
+        '"TraceName","a","b"\n"HResolution",4e-6,4e-6\n"HUnit","s","s"\n"Size",60,60\n'
+        '"Date","2020/01/01","2020/01/01"\n"Time","12:00:00","12:00:00"\n\n' + rows("{t},{a},{b},"),
+        ["a", "b"],
+        "second",
+    ),
+    "names and units among the settings": (
+        "Interval,4E-06\nChannel name,a,b\nUnit,V,V\n" + rows("{t},{a},{b}"),
+        ["a", "b"],
+        None,
+    ),
+    "rows of description below the units": (
+        "Time\ta\tb\ns\tbar\tkN\nCH 0\tCH 1\tCH 2\nNo filter\tNo filter\tNo filter\n"
+        "No sensor\tNo sensor\tNo sensor\nNo cable\tNo cable\tNo cable\n" + rows("{t}\t{a}\t{b}"),
+        ["a", "b"],
+        "second",
+    ),
+    "the table's size above its settings": (
+        'ATF\t1.0\n3\t3\n"Mode=Gap free"\n"Comment="\n"Signals=IN"\nTime (s)\ta\tb\n'
+        + rows("{t}\t{a}\t{b}"),
+        ["a", "b"],
+        "second",
+    ),
+    "a label before the names": (
+        ";SampleRate, 250,kHz\n;Headers, time,a,b\n" + rows("{t},{a},{b}"),
+        ["a", "b"],
+        "second",
+    ),
+    "semicolons as comment marks": (
+        "; Sample Rate 250000\n; Channels 2\n" + rows("  {t}  {a}  {b} "),
+        None,
+        "second",
+    ),
+    "a unit for a name": ("in s,a,b\n" + rows("{t},{a},{b}"), ["a", "b"], "second"),
     "counter last": ("a,b,Index\n" + rows("{a},{b},{n}") + "# dt = 4 us\n", ["a", "b"], "second"),
     "no header": ("Model,X\nSampling Period,4 us\n" + rows("{a},{b}"), None, "second"),
 }
@@ -183,9 +217,14 @@ def test_a_setting_is_no_header_and_a_remark_no_setting(read):
         ("Sample rate: 44,100 Hz", 1 / 44100),
         ("Sample Rate: 10 min", 600),
         ("2 msec/sample", 0.002),
+        ("Sample Rate,500 hertz", 0.002),
+        ("SERIES BHZ, 500 sps, INTEGER", 0.002),
+        ("Sample interval: 00:10:00", 600),
+        ("Epoch Period (hh:mm:ss) 01:00:15", 3615),
+        ("Sampling period: 08:00:00 - 12:00:00", None),
         *[(line, None) for line in ("Heart rate: 1.2 Hz", "Scan rate: 50 mV/s", "FS: 10 V")],
         *[(line, None) for line in ("Confidence interval: 95", "Sampling period: 2019-2020")],
-        *[(line, None) for line in ("Sample interval: 00:10:00", "dV/dt = 5", "Sample rate: 0")],
+        *[(line, None) for line in ("dt: 12:10:00", "dV/dt = 5", "Sample rate: 0")],
         ("Sample rate: 500 Hz\nSample interval: 1 ms", None),
     ],
 )
@@ -195,6 +234,60 @@ def test_stated_steps(read, line, dt, data):
     assert found.dt == pytest.approx(dt) and found.time_column is None
     assert ("Took a step" in found.notes[-1]) == bool(dt)
     assert_array_equal(found.frame["a"], A)
+
+
+def test_a_second_time_column_is_left_out_only_if_it_keeps_pace(read):
+    def channels(step):
+        frame = pd.DataFrame({"epoch (ms)": 1e12 + 80 * N, "seconds_elapsed": step * N, "a": A})
+        return list(read(frame.to_csv(index=False)).frame)
+
+    assert channels(0.08) == ["a"] and channels(0.1) == ["seconds_elapsed", "a"]
+
+
+@pytest.mark.parametrize(
+    ("header", "stamp"),
+    [
+        ("Time", "2024-01-05 09:08:{s:02}:{ms:03}"),
+        ("Time", "2024/1/5 9:8:{s}.{ms:03}"),
+        ("Time,ms", "2024/01/05 09:08:{s:02},{ms}"),
+        ("Date,Time,Fractional Seconds", "2024/01/05,09:08:{s:02},.{ms:03}"),
+    ],
+)
+@pytest.mark.parametrize("repeats", [1, 40])  # the longer file is parsed by pandas
+def test_fractions_of_a_second(read, header, stamp, repeats):
+    step, values = 800 // repeats, np.tile(A, repeats)
+    stamps = (stamp.format(s=n * step // 1000, ms=n * step % 1000) for n in range(len(values)))
+    found = read(f"{header},a\n" + "\n".join(map("{},{}".format, stamps, values)))
+    assert (found.dt, found.frame.to_dict("list")) == (step / 1000, {"a": list(values)})
+
+
+def test_milliseconds_beside_stamps_that_need_none_are_a_channel(read):
+    assert list(read("time,ms\n" + rows("09:08:{n:02},{n}")).frame) == ["ms"]
+
+
+def test_stamps_of_six_digits_may_lose_their_units_digit(read):
+    found = read("".join(f"{100.098 * n:.5e},{A[n % 60]}\n" for n in range(12_000)))
+    assert len(found.frame) == 12_000
+    assert abs(found.dt - 100.098) * 12_000 < 5  # the rounding of the last stamp
+
+
+def test_single_precision_stamps_give_the_round_step(read):
+    stamps = np.float32(0.008) * np.arange(3000, dtype="f4")
+    assert read("".join(f"{t:.8g},{A[n % 60]}\n" for n, t in enumerate(stamps))).dt == 0.008
+
+
+def test_a_counter_of_packets_is_not_time(read):
+    found = read("Packet number,a\n" + "".join(f"{int(114 + 97.5 * n)},{A[n]}\n" for n in N))
+    assert (found.dt, found.frame.to_dict("list")) == (None, {"a": list(A)})
+
+
+def test_runs_of_unequal_length_and_a_series_in_lines_are_explained(read):
+    runs = "t,a,t2,b\n" + rows("{t},{a},{t},{b}") + ",,1,2\n"
+    with pytest.raises(ValueError, match="--columns"):
+        read(runs)
+    assert_array_equal(read(runs, "a").frame["a"], A)
+    with pytest.raises(ValueError, match="one series"):
+        read(rows("{a} {b} {a} {b}") + "1 2\n")
 
 
 def test_a_step_that_looks_rounded_gets_a_note(read):

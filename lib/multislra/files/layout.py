@@ -9,25 +9,12 @@ from itertools import pairwise, takewhile
 import numpy as np
 
 from .cells import Cells, Column, name_rows, unique_names
-from .numbers import COMPLEX, NUMBER, is_missing, to_number
-from .times.column import is_time_name, time_unit
-from .times.dates import is_date
+from .header import UNIT, find_header, title_rows
+from .numbers import NUMBER, to_number
+from .rows import Row, as_lines, holds_settings, is_labelled, is_prose, is_text
+from .rows import is_value as is_value
 from .times.stated import stated_steps
 
-Row = tuple[int, Sequence[str]]  # the row's number in the file, and its cells
-
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|[-1%]?|°.*|deg.*|pp[mb]|a\.?u\.?|volts?|counts?|rpm|psi|"
-    r"[kMmµμunch]?(?:[smgVAWNKCTJlL]|Pa|Hz|bar|rad|dB)[23²³]?(?:/\S+)?"
-)
-_UNIT_WORD = re.compile(
-    r"(?:sec|second|volt|amp|ampere|watt|newton|pascal|met(?:er|re))s?|celsius|sequence|counter",
-    re.IGNORECASE,
-)
-_CHANNEL = re.compile(r"(?:c|ch|channel|math|ref)? ?[1-9]\d?", re.IGNORECASE)
-_NAMES = re.compile(r"(?:trace|channel|signal)[ _]?(?:name|title)s?\W*", re.IGNORECASE)
-# Between the header and the data: "40 samples" in each column, or a lone "Sweep 1 of 1".
-_SUBTITLE = re.compile(r"(?:\t*\d+ samples)+\t*|[^\t/]*\d(?:/| (?:out )?of )\d[^\t/]*\t*")
 _LENGTH = "npts|points|samples|length"
 _MAX_SETTINGS = 200  # rows above or beside the data; instruments write a few dozen
 _STATISTIC = re.compile(
@@ -35,10 +22,6 @@ _STATISTIC = re.compile(
     r"|count|summe|gesamt|mittelwert|somme|moyenne|suma|promedio)\W*",
     re.IGNORECASE,
 )
-
-
-def is_value(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(cell) or COMPLEX.fullmatch(cell)) or is_date(cell)
 
 
 def arrange(rows: list[Row], comments: Sequence[Row], delimiter: str, notes: list[str]) -> Cells:
@@ -49,7 +32,7 @@ def arrange(rows: list[Row], comments: Sequence[Row], delimiter: str, notes: lis
     sample = _sample(filled)
     balance: Counter[int] = Counter()
     for cells in sample:
-        balance.update({at: is_value(cell) - _is_text(cell) for at, cell in enumerate(cells)})
+        balance.update({at: is_value(cell) - is_text(cell) for at, cell in enumerate(cells)})
     numeric = sorted(at for at in balance if balance[at] > 0) or sorted(balance)
     start = _first_data_row(filled, numeric)
     if listed := _settings_like_data(filled, start, any(cells[0] for cells in sample)):
@@ -57,18 +40,19 @@ def arrange(rows: list[Row], comments: Sequence[Row], delimiter: str, notes: lis
     above, data = filled[:start], filled[start:]
     end = _end_of_data(data, numeric)
     data, unused = data[:end], data[end:]
-    if _holds_settings(above) and _counts_samples(data):
+    if holds_settings(above) and _counts_samples(data):
         unused.append(data.pop(0))
     _refuse_segments(above, data)
     first, last = data[0][0], data[-1][0]
-    settings = _lines([*above, *comments, *beside, *unused], delimiter) + _values_below_names(above)
+    settings = as_lines([*above, *comments, *beside, *unused], delimiter)
+    settings += _values_below_names(above)
 
     width = Counter(map(len, sample)).most_common(1)[0][0]
-    titles = _titles(above, data, width, delimiter, bool(listed))
-    header = _header(titles, numeric, width if delimiter == " " else None)
-    header = header or _header([row for row in comments if row[0] < first], numeric, width)
+    titles = title_rows(above, data, width, delimiter, bool(listed))
+    header = find_header(titles, numeric, width if delimiter == " " else None)
+    header = header or find_header([row for row in comments if row[0] < first], numeric, width)
     if not header:
-        _refuse_split_decimals([] if _holds_settings(titles) else titles, sample, delimiter)
+        _refuse_split_decimals([] if holds_settings(titles) else titles, sample, delimiter)
         notes.append(f"No header was found, so the data start in row {first}.")
     if skipped := sorted(number for number, _ in above + unused if number not in dict(header)):
         notes.append(f"Skipped {name_rows(skipped)} as text above or below the table.")
@@ -99,8 +83,8 @@ def _sample(filled: list[Row]) -> list[Sequence[str]]:
     """Return some rows that are data: from the second half, or else from below a long header."""
     half = len(filled) // 2
     for at in range(half, len(filled) - 2) if len(filled) < _MAX_SETTINGS else ():
-        headed = _is_prose(filled[at][1]) and not any(map(_is_labelled, filled[at + 1 :]))
-        half = at if headed and _holds_settings(filled[:at]) else half
+        headed = is_prose(filled[at][1]) and not any(map(is_labelled, filled[at + 1 :]))
+        half = at if headed and holds_settings(filled[:at]) else half
     for rows in (filled[half :: len(filled) // 200 + 1], filled[:1000]):
         if sample := [cells for _, cells in rows if any(map(is_value, cells))]:
             return sample
@@ -110,30 +94,19 @@ def _sample(filled: list[Row]) -> list[Sequence[str]]:
 def _settings_like_data(filled: list[Row], start: int, first_column_used: bool) -> int:
     """Return how many rows from ``start`` on are still settings, though they hold numbers."""
     # Above data with an empty first column, each setting has its name there.
-    labelled = [] if first_column_used else list(takewhile(_is_labelled, filled[start:]))
-    if _holds_settings(labelled) or any(_is_prose(cells) for _, cells in labelled):
+    labelled = [] if first_column_used else list(takewhile(is_labelled, filled[start:]))
+    if holds_settings(labelled) or any(is_prose(cells) for _, cells in labelled):
         return len(labelled) if start + len(labelled) < len(filled) else 0
     # A row of names and a row of values, with the true header below them.
-    headed = 0 < start < len(filled) - 2 and _is_prose(filled[start + 1][1])
+    headed = 0 < start < len(filled) - 2 and is_prose(filled[start + 1][1])
     return int(headed and bool(stated_steps(_values_below_names(filled[start - 1 : start + 1]))))
 
 
 def _values_below_names(rows: list[Row]) -> list[str]:
     pairs = (pair for a, b in pairwise(rows) for pair in zip(a[1], b[1], strict=False))
     return [
-        f"{name}\t{value}" for name, value in pairs if _is_text(name) and NUMBER.fullmatch(value)
+        f"{name}\t{value}" for name, value in pairs if is_text(name) and NUMBER.fullmatch(value)
     ]
-
-
-def _lines(rows: Sequence[Row], delimiter: str = "") -> list[str]:
-    return [(" " if delimiter == " " else "\t").join(cells) for _, cells in rows]
-
-
-def _holds_settings(rows: list[Row]) -> bool:
-    named = any(
-        cells[0].endswith((":", "=")) and any(map(is_value, cells)) for _, cells in rows if cells
-    )
-    return named or bool(stated_steps(_lines(rows)))
 
 
 def _without_settings(rows: list[Row], notes: list[str]) -> tuple[list[Row], list[Row]]:
@@ -163,18 +136,6 @@ def _without_settings(rows: list[Row], notes: list[str]) -> tuple[list[Row], lis
     return ([*top, *rows[len(top) :]] if beside else rows), beside
 
 
-def _is_text(cell: str) -> bool:
-    return not (is_missing(cell) or is_value(cell))
-
-
-def _is_labelled(row: Row) -> bool:
-    return _is_text(row[1][0])
-
-
-def _is_prose(cells: Sequence[str]) -> bool:
-    return any(map(_is_text, cells)) and not any(map(is_value, cells))
-
-
 def _end_of_data(rows: list[Row], numeric: list[int]) -> int:
     """Return how many of the rows are left without a footer of text or totals."""
 
@@ -184,7 +145,7 @@ def _end_of_data(rows: list[Row], numeric: list[int]) -> int:
     for end in range(len(rows), 1, -1):
         cells = rows[end - 1][1]
         # Text in every column of numbers is no footer but a faulty row.
-        text = _is_prose(cells) and 1 < len(numeric) != sum(map(bool, cells))
+        text = is_prose(cells) and 1 < len(numeric) != sum(map(bool, cells))
         if not text and (not is_total(cells) or is_total(rows[0][1])):
             return end
     return 1
@@ -205,7 +166,7 @@ def _refuse_segments(above: list[Row], data: list[Row]) -> None:
     def letters(row: Row) -> str:
         return "".join(filter(str.isalpha, "".join(row[1])))
 
-    heads = set() if _is_labelled(data[0]) else set(map(letters, filter(_is_labelled, above)))
+    heads = set() if is_labelled(data[0]) else set(map(letters, filter(is_labelled, above)))
     for row in data if heads else []:
         if row[1][0][:1].isalpha() and letters(row) in heads:
             raise ValueError(
@@ -232,7 +193,7 @@ def _is_default_header(rows: list[Row]) -> bool:
 def _first_data_row(rows: list[Row], numeric: list[int]) -> int:
     def kinds(at: int) -> str:
         cells = [cell for place, cell in enumerate(rows[at][1]) if place in numeric]
-        return "".join("v" if is_value(c) else "t" if _is_text(c) else "-" for c in cells if c)
+        return "".join("v" if is_value(c) else "t" if is_text(c) else "-" for c in cells if c)
 
     def is_data(at: int) -> bool:
         cells = rows[at][1]
@@ -240,9 +201,9 @@ def _first_data_row(rows: list[Row], numeric: list[int]) -> int:
             return False
         if len(numeric) > 1 and set(cells) <= {"", "-"}:
             return False  # a row of units, for quantities that have none
-        # A lone year or date above the header is a title.
-        lone = len(kinds(at)) == 1 < len(numeric)
-        titled = lone and any(_is_prose(cells) for _, cells in rows[at + 1 : at + 4])
+        # A lone year or date may be a title, and any numbers are if a block of text follows.
+        prose = sum(is_prose(cells) for _, cells in rows[at + 1 : at + 4])
+        titled = prose == 3 or (prose and len(kinds(at)) == 1 < len(numeric))
         return bool(kinds(at)) and "t" not in kinds(at) and not titled
 
     start = next((at for at in range(len(rows)) if is_data(at)), None)
@@ -252,74 +213,16 @@ def _first_data_row(rows: list[Row], numeric: list[int]) -> int:
     top = start
     while top and "v" in kinds(top - 1) and "t" in kinds(top - 1):
         top -= 1
-    if _holds_settings(rows[top:start]):
+    # But several rows that each begin with a word continue the settings above them.
+    named = sum(cells[0][:1].isalpha() for _, cells in rows[top:start]) == start - top > 1
+    if holds_settings(rows[0 if named else top : start]):
         return start
     headed = top and rows[top - 1][0] + 1 == rows[top][0] and len(numeric) > 1
     if headed and kinds(top - 1) == "t" * len(numeric):
-        units = top == start - 1 and all(map(_UNIT.fullmatch, rows[top][1]))
+        units = top == start - 1 and all(map(UNIT.fullmatch, rows[top][1]))
         return start if units else top
     whole = (at for at in range(top, start) if len(rows[at][1]) == len(rows[start][1]))
     return next((at for at in whole if kinds(at).startswith("v")), start)
-
-
-def _titles(
-    above: list[Row], data: list[Row], width: int, delimiter: str, listed: bool
-) -> list[Row]:
-    """Return the rows in which to look for the header, with each name above its column."""
-    if not above:
-        return []
-    number, last = above[-1]
-    if listed and not _is_prose(last) or last[0].endswith("="):
-        # A list of settings reaches down to the data, and one of them may give the names.
-        return [(n, ("", *cells[1:])) for n, cells in above if _NAMES.fullmatch(cells[0])]
-    numbered = [cells[0] for _, cells in data[:3]] == ["1", "2", "3"]
-    if numbered and len(above) == 1 and len(last) == width - 1 > 1:
-        return [(number, ("", *last))]  # R numbers the rows, and gives that column no name
-    if len(above) > 1 and _SUBTITLE.fullmatch("\t".join(last)) and width > 1:
-        above = above[:-1]
-    if delimiter == " " and re.search(r"\s\d+:", data[-1][1][0]):
-        # A date and its time make one cell here, but may have a name each.
-        return [(n, (" ".join(c[:2]), *c[2:]) if len(c) == width + 1 else c) for n, c in above]
-    return above
-
-
-def _header(above: list[Row], numeric: list[int], width: int | None) -> list[Row]:
-    """Return the row of names followed by the row of units, as far as they exist."""
-    used = numeric[-1] + 1
-
-    def fits(cells: Sequence[str]) -> bool:
-        reaches = len(cells) >= used and width in (None, len(cells))
-        return reaches and (sum(map(bool, cells)) > 1 or bool(cells[used - 1]))
-
-    worded = [row for row in above if re.search(r"\w|[#%°]", "".join(row[1]))]
-    *_, third, before, last = [(0, ())] * 3 + worded
-    if _holds_settings([(0, last[1][:2])]):
-        return []
-    # Loggers put units, and then how each value was averaged, below the names.
-    for (number, names), *below in ((third, before, last), (before, last)):
-        whole = len(names) == len(last[1]) > 2 and all(names[:used]) and _is_prose(names)
-        renamed = any(is_time_name(c) and not time_unit(c) for _, cells in below for c in cells)
-        if whole and fits(names) and is_time_name(names[0]) and not renamed:
-            return [(number, names), below[0]]
-    if fits(before[1]) and _are_units(last[1][:used], before[1][:used]):
-        return [before, last]
-    return [last] if fits(last[1]) else []
-
-
-def _are_units(cells: Sequence[str], names: Sequence[str]) -> bool:
-    """Tell whether ``cells`` are the units of the ``names`` above them."""
-    cells, names = [cell for cell in cells if cell], [name for name in names if name]
-    if not cells or not names:
-        return False
-    symbols = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
-    timed = len(cells) > 1 and re.fullmatch("m?s|sec(onds)?|min|h", cells[0])
-    if (timed or symbols > len(cells) / 2) and not any(map(is_value, names)):
-        return True
-    # "Second,Volt" may itself be the header, below a setting such as "Operator,Smith".
-    words = sum(bool(_UNIT.fullmatch(cell) or _UNIT_WORD.fullmatch(cell)) for cell in cells)
-    channels = all(map(_CHANNEL.fullmatch, names[1:] or names)) and " " not in names[0]
-    named = _is_prose(names) and (len(names) > 2 or is_time_name(names[0]))
-    return words > len(cells) / 2 and (channels or named)
 
 
 def _refuse_split_decimals(above: list[Row], sample: list[Sequence[str]], delimiter: str) -> None:
@@ -352,9 +255,12 @@ def _columns(
         if len(cells) != width:
             # Between spaces nothing shows which of the cells is the absent one.
             if any(cells[width:]) or (delimiter == " " and cells):
+                fix = "correct it, with NA for a missing sample"
+                if not header and number == body[-1][0] and len(cells) < width:
+                    fix += ", or if the lines continue one series, put each number on its own line"
                 raise ValueError(
                     f"Row {number}, column {min(len(cells), width) + 1}: the row has {len(cells)} "
-                    f"cells where others have {width}; correct it, with NA for a missing sample."
+                    f"cells where others have {width}; {fix}."
                 )
             if any(cells) and len(cells) < width:
                 short.append(number)

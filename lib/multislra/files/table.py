@@ -16,7 +16,14 @@ from .numbers import find_decimal, is_missing, to_numbers
 from .options import Options
 from .text import read_text
 from .times.axis import by_column, by_row, empty_rows
-from .times.column import find_time, holds_dates, join_clock, repeats_time, resembles_time
+from .times.column import (
+    find_time,
+    holds_dates,
+    join_clock,
+    join_fraction,
+    repeats_time,
+    resembles_time,
+)
 from .times.stated import stated_steps
 from .workbook import read_workbook
 
@@ -170,6 +177,11 @@ def _assign(
     parts: list[Column] = []
     if clock:
         clock, parts = join_clock(clock, columns)
+        for beside in (c for c in columns if c.number == parts[-1].number + 1):
+            if finer := join_fraction(clock, beside, decimal):
+                notes.append(f"Took {beside.title} as the fraction of a second.")
+                clock, parts = finer, [*parts, beside]
+                break
     channels = [c for c in chosen or columns if all(c.number != part.number for part in parts)]
     if clock and len(channels) < len(chosen):
         raise ValueError(

@@ -9,8 +9,9 @@ from itertools import pairwise
 
 from .body import count_bytes, fill_in, next_line
 from .cells import Cells, name_rows
-from .layout import Row, arrange, is_value
+from .layout import arrange
 from .numbers import find_decimal
+from .rows import Row, is_value
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it begins with
@@ -22,12 +23,13 @@ _MARKS = {
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
 # A spreadsheet's #N/A, #DIV/0! or ##### in the first cell starts no comment.
 _SHEET_ERROR = r"N/?A\b|NV\b|N/[BD]\b|Н/Д|[¡¿]?[A-ZÀ-ÝА-Я/0]+[!?]|##+[,;\t]\s*[-+\d]"
-_COMMENT = re.compile(rf'\s*"?(?:#(?!{_SHEET_ERROR})|%|//)[#%\s]*')
+# A semicolon starts one only before a setting, as in "; Channels 2"; else it ends an empty cell.
+_COMMENT = re.compile(rf'\s*"?(?:#(?!{_SHEET_ERROR})|%|//|;(?= [A-Za-z][^;]* \d[^;]*$))[#%\s]*')
 _REMARK = re.compile(r"(?<=\d)(?:\s+#\s.*|\t#[*\d]+ [^\t]*$)")  # after the numbers of a row
 _SINGLE_QUOTED = re.compile(rb"'[^'\n]*'(?:[,;\t]'[^'\n]*')+\r?\n")
 # Between spaces, one cell may be a date with its time, 1 + 2i, or a name with its unit.
 _WORD = re.compile(
-    r'"([^"]*)"|(\S+(?:\s+\d\d?:\d\d\S*(?: [AP]M\b)?|(?<=\d) [-+] [\d.]\S*[ij]m?\b'
+    r'"([^"]*)"|(\S+(?:\s+\d\d?:\d[\d:]\S*(?: [AP]M\b)?|(?<=\d) [-+] [\d.]\S*[ij]m?\b'
     r"|\s+[(\[](?![-+\d.n][-+\d.enaif]*[ij]\)).*?[)\]])?)"
 )
 _PAIR = re.compile(r"\s*([-+]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?\s*")
@@ -79,7 +81,8 @@ def _read_lines(text: str, decimal: str | None, notes: list[str], cut_out: int =
     if declared:
         lines[0] = ""
     numbered = {at + cut_out * (at > _END_LINES): line for at, line in enumerate(lines, 1)}
-    comments = _comments(numbered) if "#" in text or "%" in text or "//" in text else {}
+    marked = text.startswith("; ") or any(mark in text for mark in ("#", "%", "//"))
+    comments = _comments(numbered) if marked else {}
     numbers = [number for number in numbered if number not in comments]
     lines = [numbered[number] for number in numbers]
     sample = [line for line in lines[:20] + lines[20 :: len(lines) // 200 + 1] if line.strip()]

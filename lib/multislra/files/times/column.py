@@ -26,10 +26,15 @@ _UNITS = {
     "month": "mo",
     "year": "yrs?|jahr|année|año|ano|anno|jaar|rok|год|年",
 }
+_MARKED_UNIT = re.compile(
+    r"[(\[]\s*(\w+)\s*[)\]]$|^(?:(?:[tT]|\w{4,})\s*(?:[_/,]| in )|in )\s*(\w+)$"
+)
+_FRACTION = re.compile(r"(?P<milli>ms(?:ec)?|millisec\w*)|frac\w*(?: sec\w*)?", re.IGNORECASE)
 _TIME_WORDS = re.compile(
     r"time(?:stamp)?|date(?:time)?|elapsed|epoch|zeit|datum|temps|tiempo|tempo|fecha|tijd|tid|czas"
     r"|čas|aika|zaman|время|дата|时间|時間|時刻|日期|日付|시간|seconds|years?|jahr|année|año"
 )
+_QUALIFIERS = "stamp", "time", "utc", "elapsed"  # words that may follow one of those
 _COUNTER = re.compile(
     r"(?:(?:sample|record|packet|point|frame|scan|row|seq(?:uence)?)s?[ _]?)?"
     r"(?:index|idx|n[or]?\.?|num(?:ber)?|#|counter)?",
@@ -43,7 +48,7 @@ _WRAPS = (2**4, 2**8, 2**16)  # where the sample counters of devices return to z
 def time_unit(name: str) -> str | None:
     """Return the unit in a name like "t (ms)", "time_s" or "Year"."""
     name = normalize("NFKC", name)  # full-width brackets and letters
-    marked = re.search(r"[(\[]\s*(\w+)\s*[)\]]$|^(?:[tT]|\w{4,})\s*(?:[_/,]| in )\s*(\w+)$", name)
+    marked = _MARKED_UNIT.search(name)
     word = (marked[1] or marked[2] if marked else name).lower()
     if marked or len(word) > 2 or not word.isascii():
         for unit, short in _UNITS.items():
@@ -103,6 +108,20 @@ def join_clock(date: Column, columns: list[Column]) -> tuple[Column, list[Column
     return date, [date]
 
 
+def join_fraction(clock: Column, beside: Column, decimal: str) -> Column | None:
+    """Add to stamps that repeat their whole seconds a column that is named as the rest."""
+    named = _FRACTION.fullmatch(beside.name)
+    if not (named and clock.is_text and re.search(r":\d\d:\d\d$", clock.values[0])):
+        return None
+    rest = _numbers(beside, decimal) / (1000 if named["milli"] else 1)
+    repeats = (clock.values[1:] == clock.values[:-1]).any()
+    if not repeats or len(rest) != len(clock.values) or not 0 <= rest.min() <= rest.max() < 1:
+        return None
+    nanoseconds = np.minimum(np.rint(1e9 * rest), 1e9 - 1).astype(np.int64)
+    both = [f"{a}.{b:09}" for a, b in zip(clock.values, nanoseconds, strict=True)]
+    return replace(clock, values=np.array(both, dtype=object))
+
+
 def find_time(columns: list[Column], decimal: str, notes: list[str]) -> tuple[Column | None, bool]:
     """Return the column meant as time, even or not, and whether the first only numbers the rows."""
     if len(columns) < 2:
@@ -160,16 +179,21 @@ def is_counter(column: Column, values: pd.Index, step: float, has_stated_step: b
         return False
     if _is_named_time(column):  # some devices call their counter a time stamp
         return has_stated_step and step == 1 and values[0] in (0, 1)
-    named = _is_named_counter(column)
-    if named and has_stated_step:
-        return step % 1 == 0
-    return step == 1 and (named or values[0] in (0, 1))
+    if _is_named_counter(column):
+        return step == 1 or bool((values % 1 == 0).all())
+    return step == 1 and values[0] in (0, 1)
 
 
 def repeats_time(column: Column, clock: Column, decimal: str) -> bool:
-    """Recognise a copy of the time column, or a record number beside it."""
+    """Recognise a record number beside the time column, or a copy, perhaps in another unit."""
     if _is_named_counter(column):
         return _counts_up(column, decimal)
+    if _is_named_time(column):
+        own, other = np.diff(_numbers(column, decimal)), np.diff(_numbers(clock, decimal))
+        if len(own) == len(other) > 1 and own.sum() > 0 < other.sum():
+            # Any other factor means that some channels were sampled at another rate.
+            factor = 1000.0 ** np.rint(np.log10(own.sum() / other.sum()) / 3)
+            return bool(np.abs(np.cumsum(own - factor * other)).max() < own.mean() / 2)
     alike = column.is_text == clock.is_text and np.array_equal(column.values[:9], clock.values[:9])
     return alike and np.array_equal(column.values, clock.values)
 
@@ -191,7 +215,7 @@ def is_time_name(title: str, has_unit: bool = False) -> bool:
     # Only the small letter: T is as often a temperature.
     name = re.sub(r"\s*[(\[].*|^\w+\.(?=\w)", "", normalize("NFKC", title))
     word, *rest = re.split(r"[\s_/,]+", name)
-    plain = not rest or has_unit or time_unit(title) or rest[0].lower() in ("stamp", "time", "utc")
+    plain = not rest or has_unit or time_unit(title) or rest[0].lower() in _QUALIFIERS
     return bool(plain and (word == "t" or _TIME_WORDS.fullmatch(word.lower())))
 
 

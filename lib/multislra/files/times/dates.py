@@ -18,7 +18,8 @@ _MONTHS = (
 )
 _MONTH = re.compile("|".join(f"({starts})" for starts in _MONTHS))
 _CLOCK = (
-    r"(?P<hour>\d+):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d))?(?:[.,](?P<fraction>\d+))?"
+    r"(?P<hour>\d+):(?P<minute>[0-5]\d|\d(?=:))(?::(?P<second>[0-5]?\d))?"
+    r"(?:(?:[.,]|(?<=:..:..):(?=\d{3}\b))(?P<fraction>\d+))?"  # a colon only before milliseconds
     r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?:z|utc|gmt)?"
     r"(?:(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?"
 )
@@ -29,7 +30,7 @@ _DATE = re.compile(
     r"|\d{4}[- ]?(?:q[1-4]|[mw]\d\d?)|q[1-4][- /]?\d{4}|\d\d[a-z]{3}\d{4}",
     re.IGNORECASE,
 )
-_BEFORE_CLOCK = re.compile(r"(?:,?\s+|T|_)(?=\d\d?:\d\d)")
+_BEFORE_CLOCK = re.compile(r"(?:,?\s+|T|_)(?=\d\d?:\d[\d:])")
 # Each stamp's place among the days, the text of those days, and each stamp's time of day.
 Split = tuple[np.ndarray, np.ndarray, np.ndarray]
 _DAY = np.timedelta64(1, "D")

@@ -116,7 +116,8 @@ def _simplest_step(times: Floats, positions: Integers, step: float, rounding: fl
     """Prefer 0.1 or 1/360 to a fitted step, if the stamps cannot tell them apart."""
     noise, times, positions = _noise(times), _thinned(times), _thinned(positions)
     spread = np.ptp(times - step * positions)
-    allowed = noise + (max(spread, rounding) if spread > 10 * noise else spread)
+    # A step fitted by least squares does not have quite the least spread, nor has the true one.
+    allowed = noise + (max(1.05 * spread, rounding) if spread > 10 * noise else spread)
     for digits in range(1, 13):
         for simple in (float(f"{step:.{digits}g}"), 1 / float(f"{1 / step:.{digits}g}")):
             if np.ptp(times - simple * positions) <= allowed:
@@ -155,7 +156,9 @@ def last_digits(times: Floats) -> Floats:
     fixed, significant = places(some / top), places(some / decade(some))
     rounding = np.broadcast_to(min(top / fixed, 1), times.shape)
     if significant < fixed:
-        rounding = (decade(times) / significant).clip(rounding, 1)
+        # The last zeros of whole numbers may be exact, unless other stamps show decimals.
+        most = 1 if (some % 1 == 0).all() else None
+        rounding = (decade(times) / significant).clip(rounding, most)
     if top < 1e30 and (some.astype(np.float32) == some).all():
         sizes = np.maximum(np.abs(times), smallest).astype(np.float32)
         rounding = np.maximum(rounding, np.spacing(sizes))

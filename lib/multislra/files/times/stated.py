@@ -12,7 +12,7 @@ from .column import time_unit
 _STEPS = (
     "(?:sampl(?:e|ing)|abtast) (?:intervall?|period|step|spacing)|delta (?:time|[xt])|[dΔ]t"
     "|(?:time|[xt]|horiz(?:ontal)?) (?:inc(?:r|rement)?|interval|step|delta)|dwell time"
-    "|(?:time|h) resolution"
+    "|(?:time|h) resolution|epoch (?:period|length)"
 )
 _RATES = "(?:sampl(?:e|ing)|abtast|s) (?:rate|freq(?:uen(?:cy|z))?)|samples/s(?:ec(?:ond)?)?|fs"
 # These mean other things too, so they must open their cell, and the vague ones need a unit.
@@ -32,7 +32,10 @@ _STATEMENT = re.compile(
 _AXIS_IN_SECONDS = re.compile(
     r"\b(?:(?:horizontal|[hx])[ _]?units?\W+s(?:ec(?:ond)?s?)?|x_dimension\W+time)\b", re.IGNORECASE
 )
-_PER_SECOND = re.compile(r"([kKMG]?)(?i:hz|(?:sa?|samples?|1)/s(?:ec(?:ond)?)?|[sf]ps)|([kKMG])")
+_CLOCK = re.compile(r"(?:\(hh:mm:ss\)\W*|\b)(\d\d?):(\d\d):(\d\d(?:\.\d+)?)[\s,]*$")
+_PER_SECOND = re.compile(
+    r"([kKMG]?)(?i:hz|hertz|(?:sa?|samples?|1)/s(?:ec(?:ond)?)?|[sf]ps)|([kKMG])"
+)
 _PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 SECONDS = {"picosecond": 1e-12, "nanosecond": 1e-9, "microsecond": 1e-6, "millisecond": 1e-3}
 SECONDS |= {"second": 1.0, "minute": 60.0, "hour": 3600.0}
@@ -60,7 +63,14 @@ def _steps_in(line: str, decimal: str, in_seconds: bool) -> Iterator[Step]:
     # In a comma-separated file, "rate: 44,100" has been cut in two.
     line = re.sub(r"([:=] *\d+)\t(?=\d)", r"\1,", line)
     line = line.replace("\xa0", " ").replace(" per ", "/")
+    # These units need no name.
     line = re.sub(r"^(\d\S* ?[a-z]+)/sample\b", r"sample interval \1", line)
+    line = re.sub(r"(?:^|(?<=[\t,;])) *(?=[\d.]+ ?[kMG]?(?:sps|Sa/s)\b)", " sample rate ", line)
+    # A step may be written like a clock time, but after "dt" or "ts" that is a time of day.
+    if re.search(r"(?i)interval|period|epoch", line):
+        line = _CLOCK.sub(
+            lambda at: f" {3600 * int(at[1]) + 60 * int(at[2]) + float(at[3])} s", line
+        )
     for found in _STATEMENT.finditer(line):
         word = found["after"] or found["bracketed"] or found["suffix"]
         spelled = (word or found["beside"] or "").strip()
