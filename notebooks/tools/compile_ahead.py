@@ -29,12 +29,16 @@ def complex_solver() -> None:
 def paper_methods() -> None:
     """The paper's methods, and the parts that the course calls by themselves."""
     compile_methods()
-    y, brief = multislra.paper_problem().y, multislra.Settings(max_iterations=2)
+    y = multislra.paper_problem().y
     multislra.pseudo_project(y[0], 4, multislra.pseudo_project(y[0], 4).signals)
     multislra.kernel_cost(y[0], [1.0, -1.0])
     squares = multislra.LeastSquares(y)
+    loss = multislra.Loss(squares.value, squares.gradient)
+    long = multislra.Settings(
+        max_iterations=300, objective_tolerance=0
+    )  # so that its history grows
     multislra.vnpg_major(
-        multislra.Loss(squares.value, squares.gradient), 0 * y, 4, 6, variant=1, settings=brief
+        loss, 0 * y, 4, 6, variant=1, penalty=1e-5, tolerance=1e-300, settings=long
     )
 
 

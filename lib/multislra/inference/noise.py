@@ -138,7 +138,8 @@ class ChannelNoise:
 
     def whiten(self, rows: Array) -> Array:
         """The map that takes this noise to white noise of size ``level``, on a series or rows."""
-        matrix = np.ascontiguousarray(rows).reshape(-1, self.root.size)
+        # A read-only array, as pandas gives, would need machine code of its own.
+        matrix = np.require(rows, requirements=["C", "W"]).reshape(-1, self.root.size)
         taps = self.taps().astype(rows.dtype, copy=False)
         return whiten(matrix, self.root, taps, False).reshape(rows.shape)
 
