@@ -173,6 +173,12 @@ EXPORTS = {
         None,
         "second",
     ),
+    "a name without cells": ("No,Time,a,b,Note\n" + rows("{n},{t},{a},{b}"), ["a", "b"], None),
+    "names listed without one for the time": (
+        "Channel names:,a,b\nSample rate,250000\n" + rows("{a},{b}"),
+        ["a", "b"],
+        "second",
+    ),
     "a unit for a name": ("in s,a,b\n" + rows("{t},{a},{b}"), ["a", "b"], "second"),
     "counter last": ("a,b,Index\n" + rows("{a},{b},{n}") + "# dt = 4 us\n", ["a", "b"], "second"),
     "no header": ("Model,X\nSampling Period,4 us\n" + rows("{a},{b}"), None, "second"),
@@ -218,7 +224,8 @@ def test_a_setting_is_no_header_and_a_remark_no_setting(read):
         ("Sample Rate: 10 min", 600),
         ("2 msec/sample", 0.002),
         ("Sample Rate,500 hertz", 0.002),
-        ("SERIES BHZ, 500 sps, INTEGER", 0.002),
+        ("Sample rate: 1,000 sps", 0.001),
+        ("Epoch length: 30 s\nSampling period,00:10:00\nMax rate,1 GSa/s\nfs = 500", 0.002),
         ("Sample interval: 00:10:00", 600),
         ("Epoch Period (hh:mm:ss) 01:00:15", 3615),
         ("Sampling period: 08:00:00 - 12:00:00", None),
@@ -259,6 +266,24 @@ def test_fractions_of_a_second(read, header, stamp, repeats):
     stamps = (stamp.format(s=n * step // 1000, ms=n * step % 1000) for n in range(len(values)))
     found = read(f"{header},a\n" + "\n".join(map("{},{}".format, stamps, values)))
     assert (found.dt, found.frame.to_dict("list")) == (step / 1000, {"a": list(values)})
+
+
+def test_a_second_time_in_the_same_unit_is_pointed_out(read):
+    found = read(pd.DataFrame({"t (s)": N, "a": A, "time (s)": N + 0.5}).to_csv(index=False))
+    assert "time (s)" in found.frame and "looks like a time" in " ".join(found.notes)
+
+
+def test_faulty_rows_below_the_first_are_no_settings(read):
+    with pytest.raises(ValueError, match="Row 3.*OVER"):
+        read("a,b\n1.5,2.5\n" + 3 * "OVER,OVER\n" + rows("{a},{b}"))
+
+
+def test_neither_a_setting_nor_repeated_names_hide_the_header(read):
+    assert list(read("; Sample Rate 250000\n; Channels 1\n" + rows("{t} {a}")).frame) == [
+        "column 2"
+    ]
+    head = "Device,A,B,C,D\nUnit,V,V,V,V\nTime (ms),Acc,Acc,Acc,Acc\n"
+    assert read(head + rows("{t},{a},{b},{a},{b}")).unit == "millisecond"
 
 
 def test_milliseconds_beside_stamps_that_need_none_are_a_channel(read):

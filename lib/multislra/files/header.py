@@ -17,6 +17,7 @@ _UNIT_WORD = re.compile(
 )
 _CHANNEL = re.compile(r"(?:c|ch|channel|math|ref)? ?[1-9]\d?", re.IGNORECASE)
 _NAMES = re.compile(r"(?:trace|channel|signal)[ _]?(?:name|title)s?\W*", re.IGNORECASE)
+_LABEL = re.compile(r";\w+|\w+:")  # of the line of names, which is no name itself
 # Between the header and the data: "40 samples" in each column, or a lone "Sweep 1 of 1".
 _SUBTITLE = re.compile(r"(?:\t*\d+ samples)+\t*|[^\t/]*\d(?:/| (?:out )?of )\d[^\t/]*\t*")
 
@@ -28,7 +29,11 @@ def title_rows(
     if not above:
         return []
     number, last = above[-1]
-    names: list[Row] = [(n, ("", *cells[1:])) for n, cells in above if _NAMES.fullmatch(cells[0])]
+    names: list[Row] = [
+        (n, cells[1:] if sum(map(bool, cells)) > width else ("", *cells[1:]))
+        for n, cells in above
+        if _NAMES.fullmatch(cells[0])
+    ]
     no_header = not is_prose(last) or re.fullmatch(r"(?i).?units?", last[0])
     if (listed and not is_prose(last)) or (names and no_header) or last[0].endswith("="):
         # A list of settings reaches down to the data, and one of them may give the names.
@@ -36,8 +41,8 @@ def title_rows(
     numbered = [cells[0] for _, cells in data[:3]] == ["1", "2", "3"]
     if numbered and len(above) == 1 and len(last) == width - 1 > 1:
         return [(number, ("", *last))]  # R numbers the rows, and gives that column no name
-    if len(last) == width + 1 and is_time_name(last[1]) and not is_time_name(last[0]):
-        return [*above[:-1], (number, last[1:])]  # the line of names begins with a label of its own
+    if len(last) == width + 1 and _LABEL.fullmatch(last[0]) and is_time_name(last[1]):
+        return [*above[:-1], (number, last[1:])]
     if len(above) > 1 and _SUBTITLE.fullmatch("\t".join(last)) and width > 1:
         above = above[:-1]
     if delimiter == " " and re.search(r"\s\d+:", data[-1][1][0]):
@@ -66,8 +71,8 @@ def find_header(above: list[Row], numeric: list[int], width: int | None) -> list
             return [(number, names), below[0]]
     if fits(before[1]) and _are_units(last[1][:used], before[1][:used]):
         return [before, last]
-    # Names differ. A row that repeats itself is one of several that describe the channels.
-    for names_row, units_row in pairwise(worded) if 2 * len(set(last[1])) < used else ():
+    # A row that says the same of every column is one of several that describe the channels.
+    for names_row, units_row in pairwise(worded) if len(set(last[1][:used])) == 1 < used else ():
         if fits(names_row[1]) and _are_units(units_row[1][:used], names_row[1][:used]):
             return [names_row, units_row]
     return [last] if fits(last[1]) else []

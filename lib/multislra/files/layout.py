@@ -13,6 +13,7 @@ from .header import UNIT, find_header, title_rows
 from .numbers import NUMBER, to_number
 from .rows import Row, as_lines, holds_settings, is_labelled, is_prose, is_text
 from .rows import is_value as is_value
+from .times.column import is_time_name
 from .times.stated import stated_steps
 
 _LENGTH = "npts|points|samples|length"
@@ -50,7 +51,9 @@ def arrange(rows: list[Row], comments: Sequence[Row], delimiter: str, notes: lis
     width = Counter(map(len, sample)).most_common(1)[0][0]
     titles = title_rows(above, data, width, delimiter, bool(listed))
     header = find_header(titles, numeric, width if delimiter == " " else None)
-    header = header or find_header([row for row in comments if row[0] < first], numeric, width)
+    # A comment like "Channels 1" is a setting, though it has a cell for each column.
+    remarks = [row for row in comments if row[0] < first and not _is_count(row[1])]
+    header = header or find_header(remarks, numeric, width)
     if not header:
         _refuse_split_decimals([] if holds_settings(titles) else titles, sample, delimiter)
         notes.append(f"No header was found, so the data start in row {first}.")
@@ -77,6 +80,10 @@ def arrange(rows: list[Row], comments: Sequence[Row], delimiter: str, notes: lis
             column.values[0] = ""
             notes.append(f"Took the one cell below {column.title} as a setting.")
     return Cells(columns, delimiter, settings=settings)
+
+
+def _is_count(cells: Sequence[str]) -> bool:
+    return is_prose(cells[:-1]) and cells[-1].isdigit() and not is_time_name(cells[0])
 
 
 def _sample(filled: list[Row]) -> list[Sequence[str]]:
@@ -201,9 +208,10 @@ def _first_data_row(rows: list[Row], numeric: list[int]) -> int:
             return False
         if len(numeric) > 1 and set(cells) <= {"", "-"}:
             return False  # a row of units, for quantities that have none
-        # A lone year or date may be a title, and any numbers are if a block of text follows.
-        prose = sum(is_prose(cells) for _, cells in rows[at + 1 : at + 4])
-        titled = prose == 3 or (prose and len(kinds(at)) == 1 < len(numeric))
+        # A lone year or date may be a title, and any numbers are if short lines of text follow.
+        prose = [cells for _, cells in rows[at + 1 : at + 4] if is_prose(cells)]
+        short = sum(len(cells) < len(numeric) for cells in prose)
+        titled = short == 3 or (prose and len(kinds(at)) == 1 < len(numeric))
         return bool(kinds(at)) and "t" not in kinds(at) and not titled
 
     start = next((at for at in range(len(rows)) if is_data(at)), None)
@@ -214,7 +222,8 @@ def _first_data_row(rows: list[Row], numeric: list[int]) -> int:
     while top and "v" in kinds(top - 1) and "t" in kinds(top - 1):
         top -= 1
     # But several rows that each begin with a word continue the settings above them.
-    named = sum(cells[0][:1].isalpha() for _, cells in rows[top:start]) == start - top > 1
+    words = sum(is_text(cells[0]) and cells[0][0].isalpha() for _, cells in rows[top:start])
+    named = 0 in numeric and words == start - top > 1
     if holds_settings(rows[0 if named else top : start]):
         return start
     headed = top and rows[top - 1][0] + 1 == rows[top][0] and len(numeric) > 1

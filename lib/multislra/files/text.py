@@ -81,7 +81,7 @@ def _read_lines(text: str, decimal: str | None, notes: list[str], cut_out: int =
     if declared:
         lines[0] = ""
     numbered = {at + cut_out * (at > _END_LINES): line for at, line in enumerate(lines, 1)}
-    marked = text.startswith("; ") or any(mark in text for mark in ("#", "%", "//"))
+    marked = re.match(r"; .*\s+; ", text) or any(mark in text for mark in ("#", "%", "//"))
     comments = _comments(numbered) if marked else {}
     numbers = [number for number in numbered if number not in comments]
     lines = [numbered[number] for number in numbers]

@@ -76,7 +76,8 @@ def by_column(
 
     stated_otherwise = bool(stated) and not (isclose(stated[0].dt, 1) and sampling.dt == 1)
     if options.time is None and is_counter(clock, times, sampling.dt, stated_otherwise):
-        notes.append(f"Left out {clock.title}, which counts the samples.")
+        stride = f", {sampling.dt:.6g} to a row" * (sampling.dt != 1)
+        notes.append(f"Left out {clock.title}, which counts the samples{stride}.")
         axis = by_row(filled, stated, notes, sampling.dt)
     else:
         unit = sampling.unit or unit_of(clock) or ("day" if in_days else None)

@@ -156,8 +156,8 @@ def last_digits(times: Floats) -> Floats:
     fixed, significant = places(some / top), places(some / decade(some))
     rounding = np.broadcast_to(min(top / fixed, 1), times.shape)
     if significant < fixed:
-        # The last zeros of whole numbers may be exact, unless other stamps show decimals.
-        most = 1 if (some % 1 == 0).all() else None
+        # The last zeros of whole numbers may be exact, unless others have decimals and many digits.
+        most = None if significant >= 1e4 and (some % 1).any() else 1
         rounding = (decade(times) / significant).clip(rounding, most)
     if top < 1e30 and (some.astype(np.float32) == some).all():
         sizes = np.maximum(np.abs(times), smallest).astype(np.float32)

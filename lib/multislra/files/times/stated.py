@@ -12,7 +12,7 @@ from .column import time_unit
 _STEPS = (
     "(?:sampl(?:e|ing)|abtast) (?:intervall?|period|step|spacing)|delta (?:time|[xt])|[dΔ]t"
     "|(?:time|[xt]|horiz(?:ontal)?) (?:inc(?:r|rement)?|interval|step|delta)|dwell time"
-    "|(?:time|h) resolution|epoch (?:period|length)"
+    "|(?:time|h) resolution|epoch period"
 )
 _RATES = "(?:sampl(?:e|ing)|abtast|s) (?:rate|freq(?:uen(?:cy|z))?)|samples/s(?:ec(?:ond)?)?|fs"
 # These mean other things too, so they must open their cell, and the vague ones need a unit.
@@ -63,11 +63,9 @@ def _steps_in(line: str, decimal: str, in_seconds: bool) -> Iterator[Step]:
     # In a comma-separated file, "rate: 44,100" has been cut in two.
     line = re.sub(r"([:=] *\d+)\t(?=\d)", r"\1,", line)
     line = line.replace("\xa0", " ").replace(" per ", "/")
-    # These units need no name.
     line = re.sub(r"^(\d\S* ?[a-z]+)/sample\b", r"sample interval \1", line)
-    line = re.sub(r"(?:^|(?<=[\t,;])) *(?=[\d.]+ ?[kMG]?(?:sps|Sa/s)\b)", " sample rate ", line)
-    # A step may be written like a clock time, but after "dt" or "ts" that is a time of day.
-    if re.search(r"(?i)interval|period|epoch", line):
+    # A step may be written like a clock time, but after other names that is seldom a step.
+    if re.search(r"(?i)interval|epoch period", line):
         line = _CLOCK.sub(
             lambda at: f" {3600 * int(at[1]) + 60 * int(at[2]) + float(at[3])} s", line
         )
