@@ -16,6 +16,7 @@ import numpy as np
 from selection import RELEASED, ROOT, library_of
 
 SEEDS, TURNS = 5, 15
+TURN_SECONDS = 0.2  # the best pass in this time counts, since the first finds the caches cold
 # Samples, rank and joint rank of the paper's problem. Ranks of 5 and 8 set off the search.
 CASES = [(samples, 4, 6) for samples in (50, 100, 300, 1000, 10_000)] + [(50, 5, 8), (1000, 5, 8)]
 
@@ -27,10 +28,12 @@ def serve() -> None:
     for line in sys.stdin:
         samples, *ranks = CASES[int(line)]
         records = [paper_problem(seed=seed, samples=samples).y for seed in range(SEEDS)]
-        fit(records[0], *ranks)  # warms the processor's caches
-        started = time.perf_counter()
-        cost = sum(fit(y, *ranks).cost for y in records)
-        print((time.perf_counter() - started) / SEEDS, cost, flush=True)
+        times: list[float] = []
+        while sum(times) < TURN_SECONDS:
+            started = time.perf_counter()
+            cost = sum(fit(y, *ranks).cost for y in records)
+            times.append(time.perf_counter() - started)
+        print(min(times) / SEEDS, cost, flush=True)
 
 
 def ask(server: Any, case: int) -> list[float]:
