@@ -18,6 +18,7 @@ from .numbers import MISSING, to_floats
 
 _PIECE = 6 * 2**20  # bytes for one thread at a time; larger and smaller pieces were both slower
 _THREADS = min(4, os.cpu_count() or 1)  # pandas parses without the interpreter's lock
+_SAMPLE = 2**16  # bytes that show if cells are padded; pandas reads padded numbers in any case
 _GAPS = {"NaN", *MISSING, *map(str.upper, MISSING), *map(str.title, MISSING)}
 # Before 3.1, pandas by default drops the last digits of a number like 0.000000001234567891234.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
@@ -56,7 +57,7 @@ def fill_in(cells: Cells, data: memoryview, absent: range) -> None:
         {0, *(next_line(data, (len(data) - 1) * (k + 1) // count) for k in range(count))}
     )
     with ThreadPoolExecutor(_THREADS) as pool:
-        pieces = list(pool.map(lambda a, b: _parse(bytes(data[a:b]), cells), edges[:-1], edges[1:]))
+        pieces = list(pool.map(lambda a, b: _parse(data[a:b], cells), edges[:-1], edges[1:]))
     if sum(len(piece[0]) for piece in pieces) != len(absent):
         raise ValueError("Some rows are not single lines.")
     rows = np.arange(rows[0], rows[-1] + 1)
@@ -66,17 +67,32 @@ def fill_in(cells: Cells, data: memoryview, absent: range) -> None:
         column.rows = rows
 
 
-def _parse(lines: bytes, cells: Cells) -> list[np.ndarray]:
+class _Stream(io.RawIOBase):
+    """Bytes as a file. `io.BytesIO` would first copy them all to fresh memory, which is slow."""
+
+    def __init__(self, data: memoryview) -> None:
+        self.rest = data
+
+    def readable(self) -> bool:
+        return True
+
+    def read(self, size: int = -1) -> bytes:
+        part = self.rest[: None if size < 0 else size]
+        self.rest = self.rest[len(part) :]
+        return bytes(part)
+
+
+def _parse(lines: memoryview, cells: Cells) -> list[np.ndarray]:
     """Return the values in ``lines`` of each column, in the type that it has so far."""
     kinds = {column.number - 1: column.values.dtype for column in cells.columns}
     delimiter = cells.delimiter or "\x1f"
     body = pd.read_csv(
-        io.BytesIO(lines),
+        _Stream(lines),
         sep=r"\s+" if delimiter == " " else delimiter,
         header=None,
         dtype=kinds,
         decimal=cells.decimal,
-        skipinitialspace=b" " in lines,  # it slows the parser by a third
+        skipinitialspace=b" " in bytes(lines[:_SAMPLE]),  # it slows the parser by a third
         skip_blank_lines=False,
         low_memory=False,
         keep_default_na=False,
@@ -90,7 +106,8 @@ def _parse(lines: bytes, cells: Cells) -> list[np.ndarray]:
     else:
         regular = count_bytes(lines, delimiter) == len(body) * (body.shape[1] - 1)
     if cells.columns[0].is_text:
-        regular &= not any(mark in lines for mark in (b"#", b"%", b"//"))
+        letters = bytes(lines)
+        regular &= not any(mark in letters for mark in (b"#", b"%", b"//"))
     if not regular or any(body[at].ne("").any() for at in body if at not in kinds):
         raise ValueError("The rows are not all alike.")
     columns = []
