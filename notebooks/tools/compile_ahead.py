@@ -34,9 +34,8 @@ def paper_methods() -> None:
     multislra.kernel_cost(y[0], [1.0, -1.0])
     squares = multislra.LeastSquares(y)
     loss = multislra.Loss(squares.value, squares.gradient)
-    long = multislra.Settings(
-        max_iterations=300, objective_tolerance=0
-    )  # so that its history grows
+    # Long enough that the history must grow, which is compiled code too.
+    long = multislra.Settings(max_iterations=300, objective_tolerance=0)
     multislra.vnpg_major(
         loss, 0 * y, 4, 6, variant=1, penalty=1e-5, tolerance=1e-300, settings=long
     )

@@ -72,9 +72,10 @@ def find_header(above: list[Row], numeric: list[int], width: int | None) -> list
     if fits(before[1]) and _are_units(last[1][:used], before[1][:used]):
         return [before, last]
     # A row that says the same of every column is one of several that describe the channels.
-    for names_row, units_row in pairwise(worded) if len(set(last[1][:used])) == 1 < used else ():
-        if fits(names_row[1]) and _are_units(units_row[1][:used], names_row[1][:used]):
-            return [names_row, units_row]
+    if used > 1 and len(set(last[1][:used])) == 1:
+        for upper, lower in pairwise(worded):
+            if fits(upper[1]) and _are_units(lower[1][:used], upper[1][:used]):
+                return [upper, lower]
     return [last] if fits(last[1]) else []
 
 

@@ -177,11 +177,10 @@ def _assign(
     parts: list[Column] = []
     if clock:
         clock, parts = join_clock(clock, columns)
-        for beside in (c for c in columns if c.number == parts[-1].number + 1):
-            if finer := join_fraction(clock, beside, decimal):
-                notes.append(f"Took {beside.title} as the fraction of a second.")
-                clock, parts = finer, [*parts, beside]
-                break
+        beside = next((c for c in columns if c.number == parts[-1].number + 1), None)
+        if beside and (finer := join_fraction(clock, beside, decimal)):
+            notes.append(f"Took {beside.title} as the fraction of a second.")
+            clock, parts = finer, [*parts, beside]
     channels = [c for c in chosen or columns if all(c.number != part.number for part in parts)]
     if clock and len(channels) < len(chosen):
         raise ValueError(

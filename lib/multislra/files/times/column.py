@@ -188,16 +188,22 @@ def repeats_time(column: Column, clock: Column, decimal: str) -> bool:
     """Recognise a record number beside the time column, or a copy, perhaps in another unit."""
     if _is_named_counter(column):
         return _counts_up(column, decimal)
-    same_unit = unit_of(column) == unit_of(clock) and (unit_of(clock) or clock.name in column.name)
-    if _is_named_time(column) and not same_unit:
-        own, other = np.diff(_numbers(column, decimal)), np.diff(_numbers(clock, decimal))
-        if len(own) == len(other) > 1 and own.sum() > 0 < other.sum():
-            # Any other factor means that some channels were sampled at another rate.
-            factor = 1000.0 ** np.rint(np.log10(own.sum() / other.sum()) / 3)
-            if factor != 1 and np.abs(np.cumsum(own - factor * other)).max() < own.mean() / 2:
-                return True
+    if _is_named_time(column) and _is_in_other_unit(column, clock, decimal):
+        return True
     alike = column.is_text == clock.is_text and np.array_equal(column.values[:9], clock.values[:9])
     return alike and np.array_equal(column.values, clock.values)
+
+
+def _is_in_other_unit(column: Column, clock: Column, decimal: str) -> bool:
+    """Tell whether a second time column keeps pace with the first, at a power of 1,000."""
+    if unit_of(column) == unit_of(clock) and (unit_of(clock) or clock.name in column.name):
+        return False
+    own, other = np.diff(_numbers(column, decimal)), np.diff(_numbers(clock, decimal))
+    if not (len(own) == len(other) > 1 and own.sum() > 0 and other.sum() > 0):
+        return False
+    # Any other factor means that some channels were sampled at another rate.
+    factor = 1000.0 ** np.rint(np.log10(own.sum() / other.sum()) / 3)
+    return bool(factor != 1 and np.abs(np.cumsum(own - factor * other)).max() < own.mean() / 2)
 
 
 def _counts_up(column: Column, decimal: str) -> bool:
