@@ -211,6 +211,18 @@ print(numba.njit(lambda z: np.sqrt(z))(np.array([2j])).round(9))
     assert python(code, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "[0 0 2] [0 0 2]\n[5.]\n[1.+1.j]\n"
 
 
+def test_nothing_common_is_left_to_compile_after_installing(tmp_path):
+    empty = {"NUMBA_CACHE_DIR": str(tmp_path), "MULTISLRA_QUIET": ""}
+    script = ROOT / "notebooks" / "tools" / "compile_ahead.py"
+    subprocess.run([sys.executable, script], env=os.environ | empty, check=True)
+    code = """
+import pandas, multislra as m
+y = m.paper_problem(seed=3).y
+print(m.fit(pandas.DataFrame(y.T)), m.fit(y[0] + 1j * y[1]), m.fit(y, 4, 6, method="hb2").cost)
+"""
+    assert "compiling" not in python(code, **empty).stderr
+
+
 def test_the_pinned_numba_is_one_whose_compiler_we_adapt():
     from multislra.compiling.internals import TESTED
 
