@@ -23,8 +23,11 @@ CASES = [(samples, 4, 6) for samples in (50, 100, 300, 1000, 10_000)] + [(50, 5,
 
 def serve() -> None:
     """For each case named on the input, print the mean time and the total cost of its fits."""
+    import ipykernel  # noqa: F401  # as in a notebook, where a fit stands ready to show progress
+
     from multislra import fit, paper_problem
 
+    os.environ.pop("MULTISLRA_QUIET", None)
     for line in sys.stdin:
         samples, *ranks = CASES[int(line)]
         records = [paper_problem(seed=seed, samples=samples).y for seed in range(SEEDS)]

@@ -2,9 +2,10 @@
 
 import io
 import json
-import sys
+import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -210,24 +211,42 @@ def test_errors_of_unlinked_channels_are_those_of_each_alone():
     assert_allclose(fit(y, 2).modes["frequency_error"], alone)
 
 
-@pytest.mark.parametrize("terminal", [True, False])
-def test_long_work_shows_progress_on_a_terminal_only(terminal, monkeypatch):
+@pytest.fixture
+def screen(monkeypatch):
     screen = io.StringIO()
-    screen.isatty = lambda: terminal
-    monkeypatch.setattr(sys, "stderr", screen)
-    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    screen.isatty = lambda: True
+    monkeypatch.setattr(progress, "sys", SimpleNamespace(stderr=screen, modules={}))
     monkeypatch.delenv("MULTISLRA_QUIET")
+    return screen
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_long_work_shows_progress_on_a_terminal_only(terminal, screen, monkeypatch):
+    screen.isatty = lambda: terminal
     with progress.shown("brief"):
         pass
     assert screen.getvalue() == ""
     monkeypatch.setattr(progress, "DELAY", 0)
     monkeypatch.setattr(progress, "INTERVAL", 0.001)
-    with progress.shown("starting"):
+    with pytest.raises(KeyboardInterrupt), progress.shown("starting"):
         progress.note("trying rank 7")
         for _ in range(5000 if terminal else 20):
             if "rank 7" not in screen.getvalue():
                 time.sleep(0.001)
+        raise KeyboardInterrupt
     assert ("rank 7" in screen.getvalue()) == terminal
+    assert screen.getvalue().endswith(" " * progress.WIDTH + "\r") == terminal
+
+
+def test_a_run_of_fits_starts_one_thread_for_progress_which_then_ends(screen):
+    tickers = set()
+    with progress.shown("a run of fits"):
+        for _ in range(20):
+            with progress.shown("one fit"):
+                tickers |= {one for one in threading.enumerate() if one.name == progress.__name__}
+    (ticker,) = tickers
+    ticker.join(30)
+    assert not ticker.is_alive()
 
 
 @pytest.fixture
