@@ -3,11 +3,16 @@
 import numpy as np
 
 from multislra.compiling import Array, Indices, compiled_for_size
+from multislra.compiling.interrupts import call_uninterrupted
 from multislra.direct.moves import Task
 from multislra.direct.pool import NO_TAPS, Pool, added, banded, empty_pool, for_channel
 from multislra.direct.search import search
 from multislra.methods.solution import History, Solution
 from multislra.operators.kinds import as_kind, is_real
+
+# Up to this many samples, Ctrl-C is held back once for the whole search, which is cheaper than at
+# each compiled call. Every step of descent listens for it, and little time passes between steps.
+SHORT = 2000
 
 
 @compiled_for_size
@@ -56,7 +61,8 @@ def solve_direct(
     scaled, root, scales, unit = normalise(y, weights)
     joint_rank = min(joint_rank or ranks[0], sum(ranks))
     task = Task(banded(scaled, root, undamped, taps), bounds, joint_rank, breadth=2 + effort)
-    best, costs = search(task, known, warm, effort)
+    arguments = task, known, warm, effort
+    best, costs = call_uninterrupted(search, arguments) if y.size <= SHORT else search(*arguments)
     message = (
         "the poles are stationary"
         if best.stationary

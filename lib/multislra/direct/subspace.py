@@ -4,9 +4,10 @@ import functools
 
 import numpy as np
 import scipy.fft
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
-from multislra.compiling import Array, Poles
+from multislra.compiling import Array, Poles, compiled_for_size
+from multislra.operators.dense import dot
 from multislra.operators.kinds import fourier, is_real
 from multislra.operators.windows import gram
 
@@ -72,12 +73,22 @@ def _leading_space(y: Array, rank: int, window: int) -> Array:
     return np.linalg.eigh(projected)[1].T[-rank:] @ space
 
 
+@compiled_for_size
 def _shift_matrix(space: Array) -> Array:
     """The least-squares map that delays orthonormal rows by one sample (Sherman-Morrison)."""
-    shift, last = np.dot(space[:, 1:], space[:, :-1].conj().T), space[:, -1]
-    left = max(1.0 - np.vdot(last, last).real, 1e-14)  # a signal may lie in the last sample alone
-    add_outer = blas.dger if is_real(space) else blas.zgerc
-    return add_outer(1.0 / left, shift.dot(last), last, a=shift)
+    rank, last = len(space), space.shape[1] - 1
+    shift, left = np.empty((rank, rank), space.dtype), 1.0
+    for k in range(rank):
+        left -= abs(space[k, last]) ** 2
+    left = max(left, 1e-14)  # a signal may lie in the last sample alone
+    for j in range(rank):
+        along = 0.0
+        for k in range(rank):
+            shift[j, k] = dot(space[j, 1:], space[k]).conjugate()
+            along += shift[j, k] * space[k, last]
+        for k in range(rank):
+            shift[j, k] += along / left * space[k, last].conjugate()
+    return shift
 
 
 def esprit(y: Array, rank: int, share: float = 0.5) -> Poles:
@@ -86,7 +97,7 @@ def esprit(y: Array, rank: int, share: float = 0.5) -> Poles:
     For complex ``y`` they are simply ``rank`` poles.
     """
     window = max(int(share * (y.shape[1] + 1)), rank + 1)
-    shift = _shift_matrix(_leading_space(y, rank, window))
+    shift = _shift_matrix(np.ascontiguousarray(_leading_space(y, rank, window)))
     if not is_real(y):
         return lapack.zgeev(shift, compute_vl=False, compute_vr=False)[0]
     real, imaginary, *_ = lapack.dgeev(shift, compute_vl=False, compute_vr=False)
