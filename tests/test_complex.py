@@ -378,3 +378,8 @@ def test_the_command_takes_negative_frequencies_and_its_output_reads_back(tmp_pa
 def test_a_subnormal_line_keeps_its_pole():
     y = 1e-310 * np.exp(0.5j * np.arange(40))
     assert_allclose(multislra.fit(y, 1).poles[0], [np.exp(0.5j)])
+
+
+def test_a_cost_too_large_for_a_float_is_infinite():
+    noise = np.random.default_rng(0).standard_normal(40)
+    assert fit(1e200 * (np.exp(0.5j * np.arange(40)) + 0.1j * noise), 1).cost == np.inf
