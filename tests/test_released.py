@@ -32,6 +32,22 @@ def test_a_candidate_has_four_items_and_keeps_its_noise_when_stored():
     assert first.noise_order == candidates[0].noise_order > 0
 
 
+def test_pools_and_data_unpack_into_three_names_and_copies_lose_nothing():
+    from multislra.direct.pool import Data, Pool
+    from multislra.direct.refine import refine
+
+    y = 0.9 ** np.arange(20.0)[None]
+    data = Data(y, np.ones_like(y), False)
+    start = Pool(np.array([0.8 + 0j]), np.ones((1, 1), bool), np.zeros(1, bool))
+    poles, members, fixed = pool = refine(data, start, 1e-9, 50, np.inf).pool
+    samples, root, undamped = data
+    assert_allclose(poles, 0.9)
+    assert members.all() and not fixed.any() and samples is y and root.all() and not undamped
+    unpaired = pool._replace(paired=False)
+    assert Pool(*pool).paired and not Pool(*unpaired).paired
+    assert not pickle.loads(pickle.dumps(unpaired))._replace(fixed=~fixed).paired
+
+
 @pytest.mark.parametrize("noise", [1e-3, 10.0])  # the last two singular values far apart, and close
 def test_a_tracked_vector_is_the_last_singular_vector(noise):
     from multislra.sets.penalty import track_singular_vector

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from multislra.compiling import Array, Indices, Mask, Poles, compiled, compiled_for_size
+from multislra.direct.unpacking import hide_default
 from multislra.direct.whitening import whiten
 
 NO_TAPS = np.empty((1, 0, 0))
@@ -35,6 +36,10 @@ class Data(NamedTuple):
     root: Array
     undamped: bool
     taps: Array = NO_TAPS
+
+
+hide_default(Pool)
+hide_default(Data)
 
 
 def banded(y: Array, root: Array, undamped: bool, taps: Array = NO_TAPS) -> Data:
