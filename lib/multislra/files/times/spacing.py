@@ -91,11 +91,14 @@ def _fit_grid(
         excess = np.abs(steps - counts * np.median(singles))
         sudden = odd.any() or excess.max() > slack.min()
         row = int((excess > 0.6 * excess.max()).argmax()) + 1 if sudden else int(misfit.argmax())
-        raise SamplingError(
-            max(row, 1),
-            f"is uneven: it comes {steps[max(row, 1) - 1] / usual:.3g} usual steps after the one "
-            "before, off the grid of the others; correct it, or resample the data to even steps",
+        row = max(row, 1)
+        fault = (
+            f"it comes {steps[row - 1] / usual:.3g} usual steps after the one before, off the grid "
+            "of the others; correct it, or"
+            if sudden
+            else "by then the stamps have drifted off any one grid;"
         )
+        raise SamplingError(row, f"is uneven: {fault} resample the data to even steps")
     step = 1 / 12 if monthly else _simplest_step(times, positions, slope, float(rounding.min()))
     residuals = np.subtract(times, times[0], out=misfit)
     residuals -= np.multiply(positions, step, out=line)
@@ -152,6 +155,7 @@ def last_digits(times: Floats) -> Floats:
         return 10.0 ** np.floor(np.log10(np.maximum(np.abs(values), smallest)))
 
     smallest, some = 1e-3 * np.diff(times[:_LONG]).min(), _thinned(times)
+    some = some[np.abs(some) >= smallest]  # arithmetic may leave 1.98e-17 in place of zero
     top = decade(times[[0, -1]]).max()
     fixed, significant = places(some / top), places(some / decade(some))
     rounding = np.broadcast_to(min(top / fixed, 1), times.shape)
