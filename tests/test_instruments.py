@@ -685,3 +685,35 @@ def test_a_counter_named_as_time_yields_to_a_stated_rate(read):
     assert read("samplingrate,256\ntimestamp,a\n" + rows("{n},{a}")).dt == 1 / 256
     assert read("samplingrate,256\ntime (s),a\n" + rows("{n},{a}")).dt == 1
     assert read("samplingrate,1\ntimestamp,a\n" + rows("{n},{a}")).time_column == "timestamp"
+
+
+@pytest.mark.parametrize("start", ["2021-04-08", "2021-04-29", "2021-12-30"])
+@pytest.mark.parametrize("mark", "./")
+def test_a_two_digit_year_comes_first_if_nothing_else_makes_sense(read, start, mark):
+    times = pd.date_range(start, periods=60, freq="2h")
+    stamps = times.strftime(f"%y{mark}%m{mark}%d %H:%M:%S")
+    content = "time,a\n" + "".join(f"{stamp},{a}\n" for stamp, a in zip(stamps, A, strict=True))
+    assert read(content).frame.index.tolist() == times.tolist()
+    with pytest.raises(ValueError, match="--date-order ymd"):
+        read(content + stamps[-1].replace(":00:00", ":07:34") + ",0.5\n")
+
+
+def test_yearly_dates_keep_their_year_last(read):
+    found = read("date,a\n" + "".join(f"21.04.{year:02},{A[year]}\n" for year in range(1, 20)))
+    assert (found.dt, found.unit) == (1, "year")
+
+
+def test_runs_side_by_side_are_read_one_at_a_time(read):
+    head = "Time (s) Run #1,a,Time (s) Run #2,b\n"
+    content = head + rows("{t},{a},{t},{b}", 0.5) + ",,30,0.5\n"
+    with pytest.raises(ValueError, match="--columns, or give --time"):
+        read(content, "b")
+    found = read(content, "b", time=3)
+    assert (found.dt, found.unit, found.frame["b"].tolist()) == (0.5, "second", [*B, 0.5])
+
+
+def test_a_channel_that_ends_early_is_noted(read):
+    content = "a,b\n" + rows("{a},{b}")
+    assert not any("has no samples" in note for note in read(content + "0.5,\n").notes)
+    notes = read(content + rows("{a},")).notes
+    assert any(note.startswith("After row 61, column 2 ('b') has no samples") for note in notes)

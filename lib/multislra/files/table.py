@@ -253,6 +253,11 @@ def _channels(
                 f"{values[at]:g} in row {column.rows[at]}, {column.title} was read as a "
                 "measurement; if it marks a missing sample, or is a name or a total, remove it."
             )
+        if len(values) > 10 and np.isnan(values[3 * len(values) // 4 :]).all():
+            notes.append(
+                f"After row {column.rows[~np.isnan(values)][-1]}, {column.title} has no samples; "
+                "if it has another step than the rest, or is no time series, leave it out."
+            )
         channels[column.name] = np.require(values, requirements="W")
     frame = pd.DataFrame(channels, copy=False)
     if len(frame) < 2:

@@ -71,7 +71,7 @@ def by_column(
         flag = " with --resample" * (error.problem.endswith("even steps") and not options.resample)
         fix = "If this column is not the time, give --time none or --time COLUMN"
         if times[error.row :].isna().all():
-            fix = "If it times only some of the channels, choose those with --columns"
+            fix = "If it times only some channels, choose those with --columns, or give --time"
         raise clock.error(error.row, f"as a time {error.problem}{flag}. {fix}") from None
 
     stated_otherwise = bool(stated) and not (isclose(stated[0].dt, 1) and sampling.dt == 1)

@@ -27,7 +27,8 @@ _UNITS = {
     "year": "yrs?|jahr|année|año|ano|anno|jaar|rok|год|年",
 }
 _MARKED_UNIT = re.compile(
-    r"[(\[]\s*(\w+)\s*[)\]]$|^(?:(?:[tT]|\w{4,})\s*(?:[_/,]| in )|in )\s*(\w+)$"
+    r"[(\[]\s*(\w+)\s*[)\]](?: \w+ #?\d+)?$"  # perhaps before a label like "Run #1"
+    r"|^(?:(?:[tT]|\w{4,})\s*(?:[_/,]| in )|in )\s*(\w+)$"
 )
 _FRACTION = re.compile(r"(?P<milli>ms(?:ec)?|millisec\w*)|frac\w*(?: sec\w*)?", re.IGNORECASE)
 _TIME_WORDS = re.compile(

@@ -34,6 +34,7 @@ _BEFORE_CLOCK = re.compile(r"(?:,?\s+|T|_)(?=\d\d?:\d[\d:])")
 # Each stamp's place among the days, the text of those days, and each stamp's time of day.
 Split = tuple[np.ndarray, np.ndarray, np.ndarray]
 _DAY = np.timedelta64(1, "D")
+_SHORTEST_MONTH = 28 * _DAY
 _COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 
@@ -80,11 +81,14 @@ def to_dates(column: Column, order: str | None, notes: list[str]) -> pd.Index:
             if not zoned or len({cell[11 : zoned.start() + 3] for cell in cells[:1000]}) > 1:
                 return pd.to_datetime(cells, format="ISO8601", utc=bool(zoned))
     codes, days, clock = _days_and_clocks(column)
-    # Only dashes are used with a two-digit year first.
-    orders = [order] if order else ["dmy", "mdy", "ymd"][: 3 if "-" in days[0] else 2]
     readings: dict[str, pd.Index] = {}
-    for candidate in orders:
+    for candidate in [order] if order else ["dmy", "mdy", "ymd"]:
         dates = np.array([_date(day, candidate) for day in days], dtype="M8[D]")
+        # Without dashes a two-digit year is seldom first: only if no other order makes sense.
+        if candidate == "ymd" and not order and "-" not in days[0]:
+            close = len(set(days)) > 1 and (abs(np.diff(dates)) < _SHORTEST_MONTH).all()
+            if not close or any(is_even(index, 0.5) for index in readings.values()):
+                break
         index = pd.DatetimeIndex(dates[codes] + clock)
         if not any(index.equals(other) for other in readings.values()):
             readings[candidate] = index
