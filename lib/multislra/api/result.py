@@ -18,7 +18,7 @@ from multislra.inference.noise import ANY, WHITE, Family
 from multislra.inference.noise_model import NoiseModel
 from multislra.inference.rounding import dithered
 from multislra.methods.solution import Solution
-from multislra.operators.kinds import as_reals, energy, is_real
+from multislra.operators.kinds import energy, is_real
 from multislra.sets.constraints import constraint_sets, worst_violation
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ class Fit:
         self._family, self._weighted_by_noise = family, noise is not None and noise.in_fit
         self.signals = record.restore(solution.signals.copy())
         error = np.sqrt(record.weights) * (solution.signals - record.y)
-        self.cost = 0.5 * float(energy(as_reals(error)))  # a complex sum would overflow to NaN
+        self.cost = 0.5 * float(energy(error))
         self.converged, self.message = solution.converged, solution.message
         self.history = solution.history
         self.method, self.ranks, self.joint_rank = method, ranks, joint_rank

@@ -42,7 +42,8 @@ def as_kind(value: Any, like: Array) -> Any:
 
 def energy(values: Array) -> np.float64:
     """The sum of the squared moduli."""
-    return np.float64(np.vdot(values, values).real)
+    reals = as_reals(values)  # a complex sum would overflow to NaN, not to infinity
+    return np.float64(np.vdot(reals, reals))
 
 
 def fourier(values: Array, size: int | None = None, **options: Any) -> Poles:
