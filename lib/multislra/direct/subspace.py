@@ -7,7 +7,7 @@ import scipy.fft
 from scipy.linalg import lapack
 
 from multislra.compiling import Array, Poles, compiled_for_size
-from multislra.operators.dense import dot
+from multislra.operators.dense import add_multiple, dot
 from multislra.operators.kinds import fourier, is_real
 from multislra.operators.windows import gram
 
@@ -76,18 +76,15 @@ def _leading_space(y: Array, rank: int, window: int) -> Array:
 @compiled_for_size
 def _shift_matrix(space: Array) -> Array:
     """The least-squares map that delays orthonormal rows by one sample (Sherman-Morrison)."""
-    rank, last = len(space), space.shape[1] - 1
-    shift, left = np.empty((rank, rank), space.dtype), 1.0
+    rank = len(space)
+    shift, last = np.empty((rank, rank), space.dtype), np.empty(rank, space.dtype)
     for k in range(rank):
-        left -= abs(space[k, last]) ** 2
-    left = max(left, 1e-14)  # a signal may lie in the last sample alone
+        last[k] = space[k, -1].conjugate()
+    left = max(1.0 - dot(last, last).real, 1e-14)  # a signal may lie in the last sample alone
     for j in range(rank):
-        along = 0.0
         for k in range(rank):
             shift[j, k] = dot(space[j, 1:], space[k]).conjugate()
-            along += shift[j, k] * space[k, last]
-        for k in range(rank):
-            shift[j, k] += along / left * space[k, last].conjugate()
+        add_multiple(shift[j], dot(last, shift[j]) / left, last)
     return shift
 
 
