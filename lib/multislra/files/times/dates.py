@@ -81,11 +81,13 @@ def to_dates(column: Column, order: str | None, notes: list[str]) -> pd.Index:
             if not zoned or len({cell[11 : zoned.start() + 3] for cell in cells[:1000]}) > 1:
                 return pd.to_datetime(cells, format="ISO8601", utc=bool(zoned))
     codes, days, clock = _days_and_clocks(column)
+    dashed, full_year = "-" in days[0], re.search(r"\d{4}", days[0])
+    orders = ["dmy", "mdy"] if full_year and not dashed else ["dmy", "mdy", "ymd"]
     readings: dict[str, pd.Index] = {}
-    for candidate in [order] if order else ["dmy", "mdy", "ymd"]:
+    for candidate in [order] if order else orders:
         dates = np.array([_date(day, candidate) for day in days], dtype="M8[D]")
         # Without dashes a two-digit year is seldom first: only if no other order makes sense.
-        if candidate == "ymd" and not order and "-" not in days[0]:
+        if candidate == "ymd" and not order and not dashed:
             close = len(set(days)) > 1 and (abs(np.diff(dates)) < _SHORTEST_MONTH).all()
             if not close or any(is_even(index, 0.5) for index in readings.values()):
                 break
