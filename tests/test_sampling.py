@@ -78,13 +78,13 @@ def test_significant_digits_and_single_precision_count_as_rounding():
 @pytest.mark.parametrize("count", [35_000, 113_875])
 def test_a_residue_in_place_of_zero_does_not_hide_the_rounding(count):
     stamps = [float(f"{time:.5e}") for time in 3.2e-8 * np.arange(-11_125, count) + 2e-17]
-    assert regularise(pd.DataFrame(index=stamps))[1].dt == 3.2e-8
+    assert regularise(frame_on(stamps))[1].dt == 3.2e-8
 
 
 def test_a_slow_drift_is_not_blamed_on_one_step():
     times = np.arange(1000) + 1e-6 * np.arange(1000) ** 2
     with pytest.raises(ValueError, match="drifted off any one grid; resample"):
-        regularise(pd.DataFrame(index=times))
+        regularise(frame_on(times))
 
 
 def test_months_may_wander_by_a_few_days():
