@@ -13,6 +13,7 @@ from multislra.direct.pool import (
     Pool,
     added,
     filtered_residual,
+    order_of,
     orders,
     reassigned,
     removed,
@@ -31,7 +32,7 @@ def _room(
 ) -> tuple[Indices, int]:
     room = ranks.copy()
     for k in range(poles.size):
-        order = 1 + (paired and poles[k].imag > 0)
+        order = order_of(poles[k], paired)
         spare -= order
         for i in range(room.size):
             room[i] -= order * members[k, i]
@@ -154,7 +155,7 @@ def additions(task: Task, fit: Refined, overflow: bool) -> list[Pool]:
         new = residual_peaks(residual, data.root[room > 0], data.undamped, task.breadth)[0]
         sizes = orders(pool, new)
         allowed = (room >= sizes[:, None]) & ((sizes <= spare) | overflow)[:, None]
-        poles, takers = np.append(poles, new), np.vstack([takers, allowed])
+        poles, takers = np.concatenate((poles, new)), np.concatenate((takers, allowed))
     gain = gains(data, added(pool, poles, takers), pool.poles.size).sum(axis=1)
     options = []
     for k in np.argsort(-gain / orders(pool, poles) ** 0.5):
@@ -256,7 +257,8 @@ def promising_moves(task: Task, fit: Refined) -> list[Iterator[Pool]]:
     if not looks_white(residual, data.root, None):
         worth /= SIDE_LOBE
     room, spare = task.room(pool)
-    merging = 0.0 if spare else merge_costs(pool, worth, task.samples).min(initial=np.inf)
+    merges = [0.0] if spare else merge_costs(pool, worth, task.samples).ravel().tolist()
+    merging = min(merges, default=np.inf)
     if min([merging, *worth[pool.members].tolist()]) >= fit.cost and not any(room.tolist()):
         return []
 

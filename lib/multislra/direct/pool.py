@@ -62,6 +62,12 @@ def empty_pool(channels: int, paired: bool = True) -> Pool:
     return Pool(np.empty(0, complex), np.empty((0, channels), bool), np.empty(0, bool), paired)
 
 
+@compiled_for_size
+def order_of(pole: complex, paired: bool) -> int:
+    """How many poles an entry stands for: `orders` for compiled loops."""
+    return 1 + (paired and pole.imag > 0)
+
+
 def orders(pool: Pool, poles: Poles | None = None) -> Indices:
     """How many poles each entry stands for, or each of ``poles`` would as an entry."""
     poles = pool.poles if poles is None else poles
@@ -95,6 +101,8 @@ def added(pool: Pool, poles: ArrayLike, members: ArrayLike, fixed: bool = False)
 def reassigned(pool: Pool, members: Mask) -> Pool:
     """The pool with these memberships, less the entries that no channel uses any more."""
     used = members.any(axis=1)
+    if np.count_nonzero(used) == used.size:
+        return Pool(pool.poles, members.copy(), pool.fixed, pool.paired)
     return Pool(pool.poles[used], members.compress(used, axis=0), pool.fixed[used], pool.paired)
 
 

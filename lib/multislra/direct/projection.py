@@ -19,7 +19,7 @@ from multislra.compiling import (
     compiled,
     compiled_for_size,
 )
-from multislra.direct.pool import NO_TAPS, Data, Pool
+from multislra.direct.pool import NO_TAPS, Data, Pool, order_of
 from multislra.direct.sections import Sections, channel_sections, fill_basis
 from multislra.direct.whitening import whiten, whitened_residual
 from multislra.operators.dense import (
@@ -49,7 +49,7 @@ def workspace(pool: Pool, samples: int, copies: int) -> Array:
     for i in range(pool.members.shape[1]):
         order = 0
         for k in range(pool.poles.size):
-            order += pool.members[k, i] * (1 + (pool.paired and pool.poles[k].imag > 0))
+            order += pool.members[k, i] * order_of(pool.poles[k], pool.paired)
         largest = max(largest, order)
     count = copies * largest + 4
     if count * samples < 1_000_000:

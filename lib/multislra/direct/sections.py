@@ -15,6 +15,7 @@ import numpy as np
 
 from multislra.compiling import Array, Poles, apart, compiled, compiled_for_size
 from multislra.direct.pool import Pool, clusters, growing, width
+from multislra.operators.factorisations import eigenvalues
 from multislra.operators.filters import run_filter
 from multislra.operators.kinds import as_kind
 
@@ -86,11 +87,6 @@ def form_sections(pool: Pool, samples: int, undamped: bool) -> Sections:
     return sections
 
 
-def _eigenvalues(matrix: Poles, real: bool) -> Poles:
-    """Those of a ``real`` matrix are exactly real, or come in exact pairs."""
-    return np.linalg.eigvals(matrix.real if real else matrix).astype(np.complex128)
-
-
 @compiled_for_size
 def moved_roots(sections: Sections, first: int, step: Array) -> Poles:
     """The roots of the group that starts at section ``first``, after a step.
@@ -127,7 +123,7 @@ def moved_roots(sections: Sections, first: int, step: Array) -> Poles:
         roots[0], roots[1] = centre + half, centre - half
     else:
         with numba.objmode(roots="complex128[::1]"):  # Numba's own cannot leave the reals
-            roots = _eigenvalues(matrix, paired)
+            roots = eigenvalues(matrix.real if paired else matrix)
     for k in range(size):
         roots[k] += leader.centre
         if leader.backward:  # a pair needs no conjugating, and its upper member stays the upper

@@ -4,39 +4,15 @@ import functools
 
 import numpy as np
 import scipy.fft
-from scipy.linalg import lapack
 
 from multislra.compiling import Array, Poles, compiled_for_size
 from multislra.operators.dense import add_multiple, dot
+from multislra.operators.factorisations import eigenvalues, leading_vectors, orthonormal
 from multislra.operators.kinds import fourier, is_real
 from multislra.operators.windows import gram
 
 DENSE_WINDOW = 80  # up to here the Gram matrix is cheaper than products by FFT
 EXTRA_COLUMNS = 6
-DISTINCT = 1e-10  # smaller eigenvalues, beside the largest, are too close for inverse iteration
-
-
-def _orthonormal(rows: Array) -> Array:
-    factorise, expand = lapack.get_lapack_funcs(("geqrf", "orgqr"), dtype=rows.dtype)
-    factors, scales, _, _ = factorise(rows.T)
-    return expand(factors, scales, overwrite_a=True)[0].T
-
-
-def _leading_vectors(matrix: Array, count: int) -> Array:
-    """The eigenvectors of a Hermitian matrix for its ``count`` largest eigenvalues, as columns.
-
-    For a few of a real matrix, LAPACK's single steps are up to a third faster than its drivers.
-    """
-    size = len(matrix)
-    if is_real(matrix) and 3 * count < size:
-        reflectors, diagonal, beside, scales, _ = lapack.dsytrd(matrix, lower=True)
-        values = lapack.dsterf(diagonal, beside)[0][-count:]
-        block = np.ones(size, np.int32)  # each eigenvalue's: the matrix is taken as one block
-        vectors, failed = lapack.dstein(diagonal, beside, values, block, size * block)
-        if not failed and values[0] > DISTINCT * values[-1]:
-            vectors[1:] = lapack.dormqr("L", "N", reflectors[1:, :-1], scales, vectors[1:], size)[0]
-            return vectors
-    return (lapack.dsyevd if is_real(matrix) else lapack.zheevd)(matrix)[1][:, -count:]
 
 
 @functools.lru_cache(maxsize=4)
@@ -48,7 +24,7 @@ def _sketch(rows: int, window: int, length: int, kind: np.dtype) -> Poles:
 def _leading_space(y: Array, rank: int, window: int) -> Array:
     """Rows spanning the leading left singular space of the stacked Hankel matrix."""
     if window <= max(DENSE_WINDOW, 3 * rank):
-        return _leading_vectors(gram(y, window), rank).T
+        return leading_vectors(gram(y, window), rank).T
     samples = y.shape[1]
     length = scipy.fft.next_fast_len(samples, real=True)
     spectra, inverse = fourier(y, length), scipy.fft.irfft if is_real(y) else scipy.fft.ifft
@@ -64,7 +40,7 @@ def _leading_space(y: Array, rank: int, window: int) -> Array:
         for spectrum in spectra:
             right = correlate(spectrum, transformed, samples - window + 1)
             product += correlate(spectrum, fourier(right, length).conj(), window)
-        space = _orthonormal(product)
+        space = orthonormal(product)
         transformed = fourier(space, length).conj()
     projected = np.zeros((rows, rows), y.dtype)
     for spectrum in spectra:
@@ -94,8 +70,5 @@ def esprit(y: Array, rank: int, share: float = 0.5) -> Poles:
     For complex ``y`` they are simply ``rank`` poles.
     """
     window = max(int(share * (y.shape[1] + 1)), rank + 1)
-    shift = _shift_matrix(np.ascontiguousarray(_leading_space(y, rank, window)))
-    if not is_real(y):
-        return lapack.zgeev(shift, compute_vl=False, compute_vr=False)[0]
-    real, imaginary, *_ = lapack.dgeev(shift, compute_vl=False, compute_vr=False)
-    return (real + 1j * imaginary)[imaginary >= 0]
+    poles = eigenvalues(_shift_matrix(np.ascontiguousarray(_leading_space(y, rank, window))))
+    return poles[poles.imag >= 0] if is_real(y) else poles

@@ -3,7 +3,7 @@
 import numpy as np
 
 from multislra.compiling import Array, Indices, Mask, compiled_for_size
-from multislra.direct.pool import Data, Pool, orders
+from multislra.direct.pool import Data, Pool, order_of
 from multislra.direct.projection import fit_channel, weighted_triangle, workspace
 from multislra.direct.sections import Sections, channel_sections, fill_basis, form_sections
 from multislra.operators.dense import add_multiple, assign, dot, solve_lower
@@ -81,31 +81,30 @@ def losses(data: Data, pool: Pool, flexible: bool) -> Array:
 
 
 @compiled_for_size
-def _shed(members: Mask, worth: Array, sizes: Indices, ranks: Indices) -> bool:
+def _shed(pool: Pool, worth: Array, ranks: Indices) -> bool:
     """Take from each channel over its rank its least useful entry. Say if any is still over."""
-    over = False
+    members, over = pool.members, False
     for i in range(len(ranks)):
         excess, weakest, lowest = -ranks[i], -1, np.inf
         for k in range(len(members)):
-            excess += members[k, i] * sizes[k]
+            excess += members[k, i] * order_of(pool.poles[k], pool.paired)
         if excess <= 0:
             continue
         for k in range(len(members)):
-            price = worth[k, i] / min(sizes[k], excess)
+            price = worth[k, i] / min(order_of(pool.poles[k], pool.paired), excess)
             if members[k, i] and price < lowest:
                 weakest, lowest = k, price
         members[weakest, i] = False
-        over |= excess > sizes[weakest]
+        over |= excess > order_of(pool.poles[weakest], pool.paired)
     return over
 
 
 def within_ranks(data: Data, pool: Pool, ranks: Indices) -> Mask:
     """Memberships after each channel over its rank has shed its least useful poles in turn."""
     # Compiled, this loop would hold a second copy of `losses`, which takes long to optimise.
-    trial, sizes = Pool(pool.poles, pool.members.copy(), pool.fixed, pool.paired), orders(pool)
-    over = True
+    trial, over = Pool(pool.poles, pool.members.copy(), pool.fixed, pool.paired), True
     while over:
-        over = _shed(trial.members, losses(data, trial, False), sizes, ranks)
+        over = _shed(trial, losses(data, trial, False), ranks)
     return trial.members
 
 
