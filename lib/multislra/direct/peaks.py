@@ -13,6 +13,7 @@ from multislra.operators.kinds import fourier, is_real, parts
 
 LAGS = 4
 CHANCE = 25.0  # white noise exceeds this value of χ² with four degrees of freedom once in 20,000
+BATCH = 2**14  # values of the periodograms that are made in one call; more would leave the cache
 
 
 @compiled
@@ -67,10 +68,12 @@ def _pair_gains(weighted: Array, weights: Array, length: int, rates: Array) -> A
     envelopes = np.exp(-np.abs(rates)[:, None] * times)
     reading = np.where(rates[:, None] < 0, -1 - times, times)  # growth is decay from the far end
     gains = np.zeros((rates.size, size // 2 + 1 if is_real(weighted) else size))
-    for series, own in zip(weighted, weights, strict=True):
-        energy = np.einsum("rt,rt,rt->r", own[reading], envelopes, envelopes) + 1e-200
-        spectra = fourier(series[reading] * envelopes, size)
-        gains += (spectra.real**2 + spectra.imag**2) / (parts(series) * energy[:, None])
+    batch, squares = max(1, BATCH // gains.size), parts(weighted) * envelopes**2
+    for first in range(0, len(weighted), batch):
+        series, own = (rows[first : first + batch].take(reading, 1) for rows in (weighted, weights))
+        spectra = fourier(series * envelopes, size)
+        energies = np.einsum("crt,rt->cr", own, squares) + 1e-200
+        gains += np.einsum("crk,cr->rk", spectra.real**2 + spectra.imag**2, 1 / energies)
     return gains
 
 
