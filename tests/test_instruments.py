@@ -194,6 +194,37 @@ def test_exports(read, case):
     assert list(found.frame) == names if names else found.frame.columns.str.match("column").all()
 
 
+@pytest.mark.parametrize(
+    ("sources", "pattern", "names"),
+    [
+        ("Source,CH2", "{t},{a}", ["CH2"]),
+        ("Source,CH2", "{a}", ["CH2"]),
+        ("Source,CH2,Source,Math1", "{t},{a},{t},{b}", ["CH2", "Math1"]),
+        ("Source,CH2\nSource,CH4", "{t},{a},{b}", ["CH2", "CH4"]),
+        ("Source,CH2", "{t},{a},{b}", ["column 2", "column 3"]),
+        ("Source,Station 4", "{t},{a}", ["column 2"]),
+    ],
+)
+def test_sources_name_the_channels_if_there_is_one_for_each(read, sources, pattern, names):
+    found = read(f"Memory Length,60\n{sources}\nSampling Period,4e-6\n" + rows(pattern))
+    assert found.frame.to_dict("list") == dict(zip(names, map(list, (A, B)), strict=False))
+
+
+def test_the_unit_of_the_axis_holds_though_the_stated_step_does_not(read):
+    found = read(LABVIEW + "X_Value\ta\tb\n" + rows("{t}\t{a}\t{b}", dt=0.5))
+    assert (found.dt, found.unit) == (0.5, "second")
+
+
+@pytest.mark.parametrize("block", [2, 3, 20])
+def test_blocks_whose_time_restarts_are_no_channel(read, block):
+    data = "".join(f"{4e-6 * (n % block):.6f}\t{A[n]}\t{B[n]}\n" for n in N)
+    content = LABVIEW + "X_Value\ta\tb\n" + data
+    with pytest.raises(ValueError, match="new segment.*--time none"):
+        read(content)
+    found = read(content, "a", time="none")
+    assert (found.dt, found.frame["a"].tolist()) == (4e-6, list(A))
+
+
 def test_a_logger_with_three_rows_of_header(read):
     header = '"TOA5","site","CR1000","26"\n"TIMESTAMP","RECORD","Air","RH"\n"TS","RN","Deg C","%"\n'
     found = read(header + '"","","Avg","Smp"\n' + rows('"2024-06-01 00:{n:02}:00",{n},{a},{b}'))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
+from .cells import Column
 from .rows import Row, holds_settings, is_prose, is_value
 from .times.column import is_time_name, time_unit
 
@@ -17,6 +18,7 @@ _UNIT_WORD = re.compile(
 )
 _CHANNEL = re.compile(r"(?:c|ch|channel|math|ref)? ?[1-9]\d?", re.IGNORECASE)
 _NAMES = re.compile(r"(?:trace|channel|signal)[ _]?(?:name|title)s?\W*", re.IGNORECASE)
+_SOURCE = re.compile(r"(?<![^\t,])source[\t,: ]+([a-z]+ ?[1-9])(?![^\t,])", re.IGNORECASE)
 _LABEL = re.compile(r";\w+|\w+:")  # of the line of names, which is no name itself
 # Between the header and the data: "40 samples" in each column, or a lone "Sweep 1 of 1".
 _SUBTITLE = re.compile(r"(?:\t*\d+ samples)+\t*|[^\t/]*\d(?:/| (?:out )?of )\d[^\t/]*\t*")
@@ -77,6 +79,18 @@ def find_header(above: list[Row], numeric: list[int], width: int | None) -> list
             if fits(upper[1]) and _are_units(lower[1][:used], upper[1][:used]):
                 return [upper, lower]
     return [last] if fits(last[1]) else []
+
+
+def name_after_sources(columns: list[Column], settings: list[str]) -> None:
+    """Name the channels of a table without a header by settings like "Source, CH1", one each."""
+    names = [name for line in settings for name in _SOURCE.findall(line)]
+    distinct = len(set(names)) == len(names) and all(map(_CHANNEL.fullmatch, names))
+    # There is no time column, or one for all, or one before each channel.
+    times = len(columns) - len(names)
+    if names and distinct and times in (0, 1, len(names)):
+        channels = columns[1::2] if times == len(names) else columns[times:]
+        for column, name in zip(channels, names, strict=True):
+            column.name = name
 
 
 def _are_units(cells: Sequence[str], names: Sequence[str]) -> bool:

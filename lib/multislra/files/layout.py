@@ -9,7 +9,7 @@ from itertools import pairwise, takewhile
 import numpy as np
 
 from .cells import Cells, Column, name_rows, unique_names
-from .header import UNIT, find_header, title_rows
+from .header import UNIT, find_header, name_after_sources, title_rows
 from .numbers import NUMBER, to_number
 from .rows import Row, as_lines, holds_settings, is_labelled, is_prose, is_text
 from .rows import is_value as is_value
@@ -72,6 +72,8 @@ def arrange(rows: list[Row], comments: Sequence[Row], delimiter: str, notes: lis
         notes.append(f"Read the rows as one series, which the file says has {count} samples.")
         body, width = [(number, (cell,)) for number, cells in body for cell in cells], 1
     columns = _columns(header, body, width, delimiter, notes)
+    if not header:
+        name_after_sources(columns, settings)
     for column in reversed(columns[1:]) if header and len(body) > 5 else []:
         if any(column.values[1:]):
             break

@@ -144,6 +144,7 @@ def _compared(dt: float, unit: str | None, stated: list[Step], notes: list[str])
             return unit or step.unit
     if stated:
         notes.append(f"The time column was followed, and not {stated[0].source!r}.")
+        return unit or stated[0].axis
     return unit
 
 

@@ -225,7 +225,7 @@ def is_time_name(title: str, has_unit: bool = False) -> bool:
     name = re.sub(r"\s*[(\[].*|^\w+\.(?=\w)", "", normalize("NFKC", title))
     word, *rest = re.split(r"[\s_/,]+", name)
     plain = not rest or has_unit or time_unit(title) or rest[0].lower() in _QUALIFIERS
-    return bool(plain and (word == "t" or _TIME_WORDS.fullmatch(word.lower())))
+    return name == "X_Value" or bool(plain and (word == "t" or _TIME_WORDS.fullmatch(word.lower())))
 
 
 def _numbers(column: Column, decimal: str) -> np.ndarray:

@@ -42,11 +42,15 @@ SECONDS |= {"second": 1.0, "minute": 60.0, "hour": 3600.0}
 
 
 class Step(NamedTuple):
-    """A step between samples, its unit if that is known, and the words that state it."""
+    """A step between samples, its unit if that is known, and the words that state it.
+
+    ``axis`` is the unit that other settings give to the time column, whatever its step.
+    """
 
     dt: float
     unit: str | None
     source: str
+    axis: str | None = None
 
     def measured_in(self, unit: str | None) -> float:
         """Return the step in this unit, or as it is if the two cannot be converted."""
@@ -55,11 +59,12 @@ class Step(NamedTuple):
 
 def stated_steps(settings: list[str], decimal: str = ".") -> list[Step]:
     """Return every step that the lines state. Tabs part the cells of a line."""
-    in_seconds = any(map(_AXIS_IN_SECONDS.search, settings))
-    return [step for line in settings for step in _steps_in(line, decimal, in_seconds)]
+    axis = "second" if any(map(_AXIS_IN_SECONDS.search, settings)) else None
+    steps = (step for line in settings for step in _steps_in(line, decimal))
+    return [step._replace(unit=step.unit or axis, axis=axis) for step in steps]
 
 
-def _steps_in(line: str, decimal: str, in_seconds: bool) -> Iterator[Step]:
+def _steps_in(line: str, decimal: str) -> Iterator[Step]:
     # In a comma-separated file, "rate: 44,100" has been cut in two.
     line = re.sub(r"([:=] *\d+)\t(?=\d)", r"\1,", line)
     line = line.replace("\xa0", " ").replace(" per ", "/")
@@ -84,7 +89,7 @@ def _steps_in(line: str, decimal: str, in_seconds: bool) -> Iterator[Step]:
             elif value and unit in SECONDS:
                 yield Step(float(f"{value * SECONDS[unit]:.15g}"), "second", source)
             elif value:
-                yield Step(value, unit or ("second" if in_seconds else None), source)
+                yield Step(value, unit, source)
 
 
 def _positive(text: str, decimal: str) -> float | None:
