@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 
 import multislra
 from multislra import fit
-from multislra.direct import projection
+from multislra.direct import peaks, projection
 from multislra.direct.pool import Data, added, dimensions, empty_pool
 from multislra.direct.sections import form_sections, moved_pool
 from multislra.direct.subspace import esprit
@@ -260,3 +260,18 @@ def test_the_subspace_estimate_is_that_of_a_dense_svd(samples, noise):
 @pytest.mark.parametrize("y", [np.zeros(50), np.ones(50), np.eye(50)[0], np.eye(50)[25]])
 def test_the_subspace_estimate_is_finite_on_degenerate_data(y):
     assert np.isfinite(esprit(y[None], 4)).all()
+
+
+@pytest.mark.parametrize("batch", [1, 2000, 10**6])
+@pytest.mark.parametrize("part", [np.real, np.asarray], ids=["real", "complex"])
+def test_periodograms_match_sums_however_the_channels_are_batched(monkeypatch, batch, part):
+    monkeypatch.setattr(peaks, "BATCH", batch)
+    rng, t = np.random.default_rng(0), np.arange(50)
+    y = part(rng.standard_normal((11, 50, 2)) @ [1, 1j])
+    weights, rates = rng.uniform(0, 1, (11, 50)), np.array([0.0, 0.1, -0.1])
+    gains = peaks._pair_gains(weights * y, weights, 50, rates)
+    for rate, found in zip(rates, gains, strict=True):
+        waves = np.exp(-np.outer(t, abs(rate) + 2j * np.pi * np.arange(found.size) / 200))
+        own, series = (rows[:, :: -1 if rate < 0 else 1] for rows in (weights, weights * y))
+        expected = (abs(series @ waves) ** 2 / (own @ abs(waves) ** 2)).sum(axis=0)
+        assert_allclose(found, expected / (1 + np.iscomplexobj(y)))

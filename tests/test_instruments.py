@@ -180,6 +180,28 @@ EXPORTS = {
         "second",
     ),
     "a unit for a name": ("in s,a,b\n" + rows("{t},{a},{b}"), ["a", "b"], "second"),
+    "units below a lone #": (
+        "CURVE\tTABLE\t60\n\tPt\tT\ta\tb\n\t#\ts\tV vs. Ref.\tA\n" + rows("\t{n}\t{t}\t{a}\t{b}"),
+        ["a", "b"],
+        "second",
+    ),
+    "settings with a cell for each column": (
+        "#timebase=4000(ps),#voltbase=1000(uV),#size=60\n\n" + rows("{t:.5E},{a},{b}"),
+        None,
+        None,
+    ),
+    "settings in a row of names": ("base=4(ps),a,b\n" + rows("{t},{a},{b}"), ["a", "b"], None),
+    "values as names": (
+        "# T=300,T=310\n" + rows("{a},{b}") + "# dt=4e-6",
+        ["T=300", "T=310"],
+        None,
+    ),
+    "a label that starts with a digit": (
+        "t,a,b,Wires\n" + rows("{t},{a},{b},2W"),
+        ["a", "b"],
+        None,
+    ),
+    "seconds elapsed": ("seconds_elapsed,a,b\n" + rows("{t},{a},{b}"), ["a", "b"], "second"),
     "counter last": ("a,b,Index\n" + rows("{a},{b},{n}") + "# dt = 4 us\n", ["a", "b"], "second"),
     "no header": ("Model,X\nSampling Period,4 us\n" + rows("{a},{b}"), None, "second"),
 }
@@ -213,6 +235,7 @@ def test_sources_name_the_channels_if_there_is_one_for_each(read, sources, patte
 def test_the_unit_of_the_axis_holds_though_the_stated_step_does_not(read):
     found = read(LABVIEW + "X_Value\ta\tb\n" + rows("{t}\t{a}\t{b}", dt=0.5))
     assert (found.dt, found.unit) == (0.5, "second")
+    assert read("Horizontal Units,s\nTIME,CH1\n" + rows("{t},{a}")).unit == "second"
 
 
 @pytest.mark.parametrize("block", [2, 3, 20])
@@ -223,6 +246,11 @@ def test_blocks_whose_time_restarts_are_no_channel(read, block):
         read(content)
     found = read(content, "a", time="none")
     assert (found.dt, found.frame["a"].tolist()) == (4e-6, list(A))
+
+
+def test_a_numbered_channel_does_not_hide_the_names_above_the_units(read):
+    found = read("Frame,1,b,c,d\n,V,V,V,V\n" + rows("{n},{a},{b},{a},{b}"))
+    assert list(found.frame) == ["1", "b", "c", "d"]
 
 
 def test_a_logger_with_three_rows_of_header(read):
@@ -255,6 +283,7 @@ def test_a_setting_is_no_header_and_a_remark_no_setting(read):
         ("Sample Rate: 10 min", 600),
         ("2 msec/sample", 0.002),
         ("Sample Rate,500 hertz", 0.002),
+        *[(line, 0.002) for line in ("// Update Rate: 500.0Hz", "OutputRate:,500Hz")],
         ("Sample rate: 1,000 sps", 0.001),
         ("Epoch length: 30 s\nSampling period,00:10:00\nMax rate,1 GSa/s\nfs = 500", 0.002),
         ("Sample interval: 00:10:00", 600),
@@ -335,6 +364,34 @@ def test_single_precision_stamps_give_the_round_step(read):
 def test_a_counter_of_packets_is_not_time(read):
     found = read("Packet number,a\n" + "".join(f"{int(114 + 97.5 * n)},{A[n]}\n" for n in N))
     assert (found.dt, found.frame.to_dict("list")) == (None, {"a": list(A)})
+
+
+def test_most_packets_may_be_lost_but_a_growing_number_is_a_channel(read):
+    places = np.r_[0:10, 11:111:2]
+    data = "".join(f"{7 + place},{value}\n" for place, value in zip(places, A, strict=True))
+    found = read("# fs = 50\nPacketCounter,a\n" + data)
+    assert found.dt == 0.02 and "Inserted 50 missing" in " ".join(found.notes)
+    assert found.frame["a"].dropna().to_dict() == dict(zip(places, A, strict=True))
+    growth = "".join(f"{n * (n + 1) // 2},{A[n]}\n" for n in N)
+    assert list(read("n,a\n" + growth).frame) == ["n", "a"]
+
+
+def test_sorting_is_advised_only_if_no_time_comes_twice(read):
+    for stamps, advice in (np.r_[0:40, 20:40], "new segment"), (np.r_[0:20, 40:60, 20:40], "sort"):
+        with pytest.raises(ValueError, match=advice):
+            read(pd.DataFrame({"t": stamps, "a": A}).to_csv(index=False))
+
+
+@pytest.mark.parametrize("mark", ["9.9E+37", "-9.9E+37", "9.91E+37"])
+def test_marks_of_overload_get_a_note(read, mark):
+    found = read("a\n" + rows("{a}").replace(str(A[9]), mark))
+    assert "row 11" in found.notes[0] and "missing sample" in found.notes[0]
+
+
+def test_a_second_decimal_mark_is_no_second_sign_of_grouping(read):
+    with pytest.raises(ValueError, match="Row 2.*3 320,000.*--decimal"):
+        read("t;a\n" + rows("{t:.5E};3 320,000"))
+    assert read("t;a\n" + rows("{t:.5E};3 320 000")).frame["a"].eq(3_320_000).all()
 
 
 def test_runs_of_unequal_length_and_a_series_in_lines_are_explained(read):

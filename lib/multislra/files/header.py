@@ -9,7 +9,7 @@ from .rows import Row, holds_settings, is_prose, is_value
 from .times.column import is_time_name, time_unit
 
 UNIT = re.compile(
-    r"[(\[].*[)\]]|[-1%]?|°.*|deg.*|pp[mb]|a\.?u\.?|volts?|counts?|rpm|psi|"
+    r"[(\[].*[)\]]|[-1%#]?|°.*|deg.*|pp[mb]|a\.?u\.?|volts?|counts?|rpm|psi|"
     r"[kMmµμunch]?(?:[smgVAWNKCTJlL]|Pa|Hz|bar|rad|dB)[23²³]?(?:/\S+)?"
 )
 _UNIT_WORD = re.compile(
@@ -100,7 +100,8 @@ def _are_units(cells: Sequence[str], names: Sequence[str]) -> bool:
         return False
     symbols = sum(bool(UNIT.fullmatch(cell)) for cell in cells)
     timed = len(cells) > 1 and re.fullmatch("m?s|sec(onds)?|min|h", cells[0])
-    if (timed or symbols > len(cells) / 2) and not any(map(is_value, names)):
+    # A few channels among many may be named by their numbers; a setting has more values.
+    if (timed or symbols > len(cells) / 2) and sum(map(is_value, names)) < len(names) / 4:
         return True
     # "Second,Volt" may itself be the header, below a setting such as "Operator,Smith".
     words = sum(bool(UNIT.fullmatch(cell) or _UNIT_WORD.fullmatch(cell)) for cell in cells)

@@ -51,8 +51,7 @@ def arrange(rows: list[Row], comments: Sequence[Row], delimiter: str, notes: lis
     width = Counter(map(len, sample)).most_common(1)[0][0]
     titles = title_rows(above, data, width, delimiter, bool(listed))
     header = find_header(titles, numeric, width if delimiter == " " else None)
-    # A comment like "Channels 1" is a setting, though it has a cell for each column.
-    remarks = [row for row in comments if row[0] < first and not _is_count(row[1])]
+    remarks = [row for row in comments if row[0] < first and not _is_setting(row[1])]
     header = header or find_header(remarks, numeric, width)
     if not header:
         _refuse_split_decimals([] if holds_settings(titles) else titles, sample, delimiter)
@@ -84,8 +83,11 @@ def arrange(rows: list[Row], comments: Sequence[Row], delimiter: str, notes: lis
     return Cells(columns, delimiter, settings=settings)
 
 
-def _is_count(cells: Sequence[str]) -> bool:
-    return is_prose(cells[:-1]) and cells[-1].isdigit() and not is_time_name(cells[0])
+def _is_setting(cells: Sequence[str]) -> bool:
+    """Tell comments like "Channels 1" and "gain=2,offset=0" from names, such as "T=300,T=310"."""
+    keys = {cell.partition("=")[0] for cell in cells if re.search(r"= *[-+]?\d", cell)}
+    counts = is_prose(cells[:-1]) and cells[-1].isdigit() and not is_time_name(cells[0])
+    return counts or len(keys) == sum(map(bool, cells))
 
 
 def _sample(filled: list[Row]) -> list[Sequence[str]]:

@@ -23,8 +23,11 @@ COMPLEX = re.compile(
     rf"\(?(?:[-+−]?{_PART} *[-+−] *-?(?:{_PART} ?\*?)?[ijIJ]m?|[-+−]?{_PART}[ij])\)?"
 )
 _GROUPING = "'’ \xa0\u202f\u2009"
+# A number keeps to one sign between its groups, so 3 320,000 is never three million.
 _GROUPED = {
-    mark: re.compile(rf"[-+−]?[1-9]\d{{0,2}}(?:[{other}{_GROUPING}]\d{{3}})+(?:[{mark}]\d*)?")
+    mark: re.compile(
+        rf"[-+−]?[1-9]\d{{0,2}}(?=([{other}{_GROUPING}]))(?:\1\d{{3}})+(?:[{mark}]\d*)?"
+    )
     for mark, other in (".,", ",.")
 }
 _SPELLING = str.maketrans("−dD,", "-ee.")

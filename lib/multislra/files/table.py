@@ -14,6 +14,7 @@ from .binary import read_mat, read_npy, read_wav
 from .cells import MAX_BYTES, Cells, Column, name_rows
 from .numbers import find_decimal, is_missing, to_numbers
 from .options import Options
+from .rows import is_text
 from .text import read_text
 from .times.axis import by_column, by_row, empty_rows
 from .times.column import (
@@ -27,7 +28,8 @@ from .times.column import (
 from .times.stated import stated_steps
 from .workbook import read_workbook
 
-_PLACEHOLDERS = (-99.99, -999, -999.9, -999.99, -9999, -99999, 999.9, 9999, 99999, 9.9e37, 9.91e37)
+_PLACEHOLDERS = {-99.99, -999, -999.9, -999.99, -9999, -99999, 999.9, 9999, 99999}
+_PLACEHOLDERS |= {-9.9e37, 9.9e37, 9.91e37}  # how instruments write infinities and NaN
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,15 +112,14 @@ def read_table(
     if complex:
         frame = _paired(frame, notes)
 
-    stated = stated_steps(cells.settings, decimal)
     if clock:
-        axis = by_column(frame, clock, stated, replace(options, decimal=decimal), notes)
+        axis = by_column(frame, clock, cells.settings, replace(options, decimal=decimal), notes)
     else:
         if timezone or resample:
             notes.append("--resample and --timezone have no effect without a time column.")
         if len(empty := empty_rows(frame)):
             notes.append(f"Took empty {name_rows(channels[0].rows[empty])} as missing samples.")
-        axis = by_row(frame, stated, notes)
+        axis = by_row(frame, stated_steps(cells.settings, decimal), notes)
     return Table(axis.frame, axis.dt, axis.unit, axis.frame.index.name, notes)
 
 
@@ -223,7 +224,12 @@ def _find(columns: list[Column], key: str | int, option: str = "--time") -> Colu
 
 def _holds_words(column: Column) -> bool:
     """Tell remarks and labels from numbers, even faulty ones like "5 mV", and from dates."""
-    if not column.is_text or any(map(re.compile(r"\W*\d").match, column.values)):
+    if not column.is_text:
+        return False
+    first = column.values[0]
+    if is_text(first) and len(column.values) > 2 and all(cell == first for cell in column.values):
+        return True
+    if any(map(re.compile(r"\W*\d").match, column.values)):
         return False
     return not holds_dates(column) and not _is_empty(column)
 
@@ -251,7 +257,8 @@ def _channels(
         elif (at := _suspect(values.real)) is not None:
             notes.append(
                 f"{values[at]:g} in row {column.rows[at]}, {column.title} was read as a "
-                "measurement; if it marks a missing sample, or is a name or a total, remove it."
+                "measurement; if it marks a missing sample, or is a name, a total or a setting, "
+                "remove it, and check the rows beside it."
             )
         if len(values) > 10 and np.isnan(values[3 * len(values) // 4 :]).all():
             notes.append(

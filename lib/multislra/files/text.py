@@ -24,7 +24,10 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp94
 # A spreadsheet's #N/A, #DIV/0! or ##### in the first cell starts no comment.
 _SHEET_ERROR = r"N/?A\b|NV\b|N/[BD]\b|Н/Д|[¡¿]?[A-ZÀ-ÝА-Я/0]+[!?]|##+[,;\t]\s*[-+\d]"
 # A semicolon starts one only before a setting, as in "; Channels 2"; else it ends an empty cell.
-_COMMENT = re.compile(rf'\s*"?(?:#(?!{_SHEET_ERROR})|%|//|;(?= [A-Za-z][^;]* \d[^;]*$))[#%\s]*')
+# A lone # between tabs is a cell: the name or the unit of a counter.
+_COMMENT = re.compile(
+    rf'(?!\t#\t)\s*"?(?:#(?!{_SHEET_ERROR})|%|//|;(?= [A-Za-z][^;]* \d[^;]*$))[#%\s]*'
+)
 _REMARK = re.compile(r"(?<=\d)(?:\s+#\s.*|\t#[*\d]+ [^\t]*$)")  # after the numbers of a row
 _SINGLE_QUOTED = re.compile(rb"'[^'\n]*'(?:[,;\t]'[^'\n]*')+\r?\n")
 # Between spaces, one cell may be a date with its time, 1 + 2i, or a name with its unit.

@@ -40,7 +40,7 @@ def leading_vectors(matrix: Array, count: int) -> Array:
     return (lapack.dsyevd if is_real(matrix) else lapack.zheevd)(matrix)[1][:, -count:]
 
 
-def eigenvalues(matrix: Array) -> Poles:
+def eigenvalues(matrix: np.ndarray) -> Poles:
     """Those of a real matrix are exactly real, or come in exact pairs."""
     if is_real(matrix):
         real, imaginary, _, _, failed = lapack.dgeev(matrix, compute_vl=False, compute_vr=False)

@@ -9,11 +9,11 @@ import pandas as pd
 from ..cells import Column, name_rows
 from ..numbers import is_missing
 from ..options import Options
-from .column import counts_days, is_counter, read_stamps, unit_of
+from .column import counts_days, counts_in_ones, is_counter, read_stamps, unit_of
 from .grid import is_even, regularise
 from .resampling import resample
-from .spacing import SamplingError, is_decimal_years
-from .stated import Step
+from .spacing import SamplingError, is_decimal_years, refuse_long_gaps
+from .stated import Step, stated_steps, stated_unit
 from .zones import check_summer_time, localise
 
 _AGREEMENT = 0.01  # headers round their steps, often to three digits
@@ -51,12 +51,13 @@ def by_row(frame: pd.DataFrame, stated: list[Step], notes: list[str], every: flo
 
 
 def by_column(
-    frame: pd.DataFrame, clock: Column, stated: list[Step], options: Options, notes: list[str]
+    frame: pd.DataFrame, clock: Column, settings: list[str], options: Options, notes: list[str]
 ) -> Axis:
     """Place the rows by their stamps in ``clock``, which may also be a mere sample counter."""
     if blank := [at for at in empty_rows(frame) if is_missing(str(clock.values[at]))]:
         notes.append(f"Skipped blank {name_rows(clock.rows[blank])}.")
         frame, clock = frame[~frame.index.isin(blank)], clock.without(blank)
+    stated = stated_steps(settings, options.decimal or ".")
     times, in_days = _times(clock, options, notes)
     frame.index = times.rename(clock.name)
     try:
@@ -83,7 +84,8 @@ def by_column(
         unit = sampling.unit or unit_of(clock) or ("day" if in_days else None)
         if unit is None and is_decimal_years(times.to_numpy(), sampling.dt):
             unit = "year"
-        axis = Axis(filled, sampling.dt, _compared(sampling.dt, unit, stated, notes))
+        unit = _compared(sampling.dt, unit, stated, notes) or stated_unit(settings)
+        axis = Axis(filled, sampling.dt, unit)
         notes.append(f"Took {clock.title} as time, with a step of {_spell(*axis[1:])}.")
     if count := len(filled) - len(frame):
         rows = clock.rows[1:][np.diff(sampling.positions) > 1]
@@ -119,6 +121,11 @@ def _evened(
     if len(empty := empty_rows(frame)) and is_even(frame.index.delete(empty)):
         notes.append(f"Skipped {name_rows(clock.rows[empty])}, with a time but no sample.")
         return frame.dropna(how="all"), clock.without(empty)
+    if counts_in_ones(clock, counts := frame.index.to_numpy()):
+        refuse_long_gaps(np.diff(counts))
+        whole = frame.reindex(pd.Index(np.arange(counts[0], counts[-1] + 1), name=clock.name))
+        notes.append(f"Inserted {len(whole) - len(frame)} missing samples for the numbers skipped.")
+        return whole, clock
     if (exact := _unrounded(frame.index, unit_of(clock), stated)) is not None:
         notes.append(f"The times have too few digits, and {stated[0].source!r} gave more.")
         return frame.set_axis(exact.rename(clock.name)), clock
@@ -144,7 +151,6 @@ def _compared(dt: float, unit: str | None, stated: list[Step], notes: list[str])
             return unit or step.unit
     if stated:
         notes.append(f"The time column was followed, and not {stated[0].source!r}.")
-        return unit or stated[0].axis
     return unit
 
 

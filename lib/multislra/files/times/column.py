@@ -48,10 +48,11 @@ _WRAPS = (2**4, 2**8, 2**16)  # where the sample counters of devices return to z
 
 def time_unit(name: str) -> str | None:
     """Return the unit in a name like "t (ms)", "time_s" or "Year"."""
-    name = normalize("NFKC", name)  # full-width brackets and letters
+    name = normalize("NFKC", name).removesuffix("_elapsed")  # NFKC narrows full-width brackets
     marked = _MARKED_UNIT.search(name)
     word = (marked[1] or marked[2] if marked else name).lower()
-    if marked or len(word) > 2 or not word.isascii():
+    # In "range=5 (ms)" the unit is that of the setting.
+    if (marked or len(word) > 2 or not word.isascii()) and "=" not in name:
         for unit, short in _UNITS.items():
             if re.fullmatch(f"{unit}s?|{short}", word):
                 return unit
@@ -139,7 +140,8 @@ def find_time(columns: list[Column], decimal: str, notes: list[str]) -> tuple[Co
         from_start = len(values) > 5 and values[0] in (0, 1) and not later and is_even(values)
         if from_start and is_even(_numbers(columns[1], decimal), 0.9):
             return columns[1], True
-    if _looks_like_time(values, has_time_unit=unit_of(first) is not None):
+    skipping = not later and counts_in_ones(first, values)
+    if skipping or _looks_like_time(values, has_time_unit=unit_of(first) is not None):
         return first, False
     if not later and _is_rising(values):
         notes.append(
@@ -183,6 +185,13 @@ def is_counter(column: Column, values: pd.Index, step: float, has_stated_step: b
     if _is_named_counter(column):
         return step == 1 or bool((values % 1 == 0).all())
     return step == 1 and values[0] in (0, 1)
+
+
+def counts_in_ones(column: Column, values: np.ndarray) -> bool:
+    """Recognise a counter of packets, however many were lost. A rising "n" may be a signal."""
+    named = _is_named_counter(column) and re.search("(?i)counter|packet|seq", column.name)
+    whole = named and len(values) > 2 and values.dtype.kind in "if" and not (values % 1).any()
+    return bool(whole and np.diff(values).min() == 1)
 
 
 def repeats_time(column: Column, clock: Column, decimal: str) -> bool:

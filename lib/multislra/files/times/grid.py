@@ -245,7 +245,7 @@ def refuse_backwards(stamps: pd.Index) -> None:
     at, fix = int(backwards.argmax()) + 1, "sort the rows by increasing time"
     if backwards.all():
         fix += ", or negate the times if they count down"
-    elif stamps[at] == stamps[0] or (at > 2 and stamps[at] < stamps[1]):
+    elif stamps[at] in stamps[:at] or (at > 2 and stamps[at] < stamps[1]):
         fix = "if a new segment or sweep starts here, save each in a file of its own"
     raise SamplingError(at, f"is earlier than the one before; {fix}")
 

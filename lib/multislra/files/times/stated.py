@@ -17,7 +17,10 @@ _STEPS = (
 _RATES = "(?:sampl(?:e|ing)|abtast|s) (?:rate|freq(?:uen(?:cy|z))?)|samples/s(?:ec(?:ond)?)?|fs"
 # These mean other things too, so they must open their cell, and the vague ones need a unit.
 _SHORT = "increment|ts"
-_VAGUE = "(?:scan|acquisition|data|frame|log(?:ging)?|record(?:ing)?|storage)? (?:rate|interval)"
+_VAGUE = (
+    "(?:scan|acquisition|data|frame|log(?:ging)?|record(?:ing)?|storage|output|update|measurement)?"
+    " (?:rate|interval)"
+)
 _STEPS, _RATES, _VAGUE = (names.replace(" ", "[ _-]?") for names in (_STEPS, _RATES, _VAGUE))
 _UNIT = r"[^\W\d_][\w/]*|1/s"
 _STATEMENT = re.compile(
@@ -42,15 +45,11 @@ SECONDS |= {"second": 1.0, "minute": 60.0, "hour": 3600.0}
 
 
 class Step(NamedTuple):
-    """A step between samples, its unit if that is known, and the words that state it.
-
-    ``axis`` is the unit that other settings give to the time column, whatever its step.
-    """
+    """A step between samples, its unit if that is known, and the words that state it."""
 
     dt: float
     unit: str | None
     source: str
-    axis: str | None = None
 
     def measured_in(self, unit: str | None) -> float:
         """Return the step in this unit, or as it is if the two cannot be converted."""
@@ -59,12 +58,16 @@ class Step(NamedTuple):
 
 def stated_steps(settings: list[str], decimal: str = ".") -> list[Step]:
     """Return every step that the lines state. Tabs part the cells of a line."""
-    axis = "second" if any(map(_AXIS_IN_SECONDS.search, settings)) else None
-    steps = (step for line in settings for step in _steps_in(line, decimal))
-    return [step._replace(unit=step.unit or axis, axis=axis) for step in steps]
+    axis = stated_unit(settings)
+    return [step for line in settings for step in _steps_in(line, decimal, axis)]
 
 
-def _steps_in(line: str, decimal: str) -> Iterator[Step]:
+def stated_unit(settings: list[str]) -> str | None:
+    """Return the unit that a line like "Horizontal Units, s" gives to the time axis."""
+    return "second" if any(map(_AXIS_IN_SECONDS.search, settings)) else None
+
+
+def _steps_in(line: str, decimal: str, axis: str | None) -> Iterator[Step]:
     # In a comma-separated file, "rate: 44,100" has been cut in two.
     line = re.sub(r"([:=] *\d+)\t(?=\d)", r"\1,", line)
     line = line.replace("\xa0", " ").replace(" per ", "/")
@@ -89,7 +92,7 @@ def _steps_in(line: str, decimal: str) -> Iterator[Step]:
             elif value and unit in SECONDS:
                 yield Step(float(f"{value * SECONDS[unit]:.15g}"), "second", source)
             elif value:
-                yield Step(value, unit, source)
+                yield Step(value, unit or axis, source)
 
 
 def _positive(text: str, decimal: str) -> float | None:
