@@ -129,7 +129,7 @@ EXPORTS = {
         ["a", "b"],
         "second",
     ),
-    "counter": ("# fs = 250kHz\nSample,a,b\n" + rows("{n},{a},{b}"), ["a", "b"], "second"),
+    "counter": ("#\n# fs = 250kHz\nSample,a,b\n" + rows("{n},{a},{b}"), ["a", "b"], "second"),
     "a table of settings": (
         "Rate (kHz),Gain\n250,2\n\na,b\n" + rows("{a},{b}"),
         ["a", "b"],
@@ -190,7 +190,24 @@ EXPORTS = {
         None,
         None,
     ),
-    "settings in a row of names": ("base=4(ps),a,b\n" + rows("{t},{a},{b}"), ["a", "b"], None),
+    "an equation in the time's name": (
+        "# Time after t=0 (ms),n=1,m=2\n" + rows("{t},{a},{b}"),
+        ["n=1", "m=2"],
+        "millisecond",
+    ),
+    "a label for the axis": (
+        LABVIEW.replace("X0", "X_Unit_Label\tms\tms\t\nX0")
+        + "X_Value\ta\tb\n"
+        + rows("\t{a}\t{b}"),
+        ["a", "b"],
+        "millisecond",
+    ),
+    "a counter from the trigger": (
+        "Horizontal Units,s\nSample Interval,4e-6\nX,a,b\n"
+        + "".join(f"{n - 30},{A[n]},{B[n]}\n" for n in N),
+        ["a", "b"],
+        "second",
+    ),
     "values as names": (
         "# T=300,T=310\n" + rows("{a},{b}") + "# dt=4e-6",
         ["T=300", "T=310"],
@@ -224,6 +241,8 @@ def test_exports(read, case):
         ("Source,CH2,Source,Math1", "{t},{a},{t},{b}", ["CH2", "Math1"]),
         ("Source,CH2\nSource,CH4", "{t},{a},{b}", ["CH2", "CH4"]),
         ("Source,CH2", "{t},{a},{b}", ["column 2", "column 3"]),
+        ("Source,CH2\nSource,MATH", "{t},{a},{b}", ["CH2", "MATH"]),
+        ("Source,CH2", "{a},{b}", ["column 1", "column 2"]),
         ("Source,Station 4", "{t},{a}", ["column 2"]),
     ],
 )
@@ -281,6 +300,9 @@ def test_a_setting_is_no_header_and_a_remark_no_setting(read):
         ("Sampled at 500 samples per second", 0.002),
         ("Sample rate: 44,100 Hz", 1 / 44100),
         ("Sample Rate: 10 min", 600),
+        *[(line, 0.002) for line in ("Sample rate,0.5,[kHz]", "Sample rate,0.5,,kHz")],
+        *[(line, 5400) for line in ("Sample Interval: 1h30m", "Interval: 01 Hr 30 Min 00 Sec")],
+        ("Logging interval: 1 min 30 sec", 90),
         ("2 msec/sample", 0.002),
         ("Sample Rate,500 hertz", 0.002),
         *[(line, 0.002) for line in ("// Update Rate: 500.0Hz", "OutputRate:,500Hz")],
@@ -460,6 +482,31 @@ def test_resampling_recovers_the_signal(read, times, dated):
     assert_allclose(
         found.frame["y"], ring(times[0] + found.dt * np.arange(len(found.frame))), 0, 1e-5
     )
+
+
+def test_resampling_says_what_it_dropped(read):
+    stamps = np.where(N == 12, 129, 10 * N)
+    notes = read(pd.DataFrame({"t": stamps, "y": A}).to_csv(index=False), resample=True).notes
+    assert "up to 0.1 of a step" in notes[0] and "Dropped 1 " in notes[1]
+
+
+@pytest.mark.parametrize("step", ["10min", "7min", "40min"])
+@pytest.mark.parametrize("resample", [False, True])
+@pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
+def test_a_repeated_hour_that_was_sorted_is_refused(read, step, resample, zone):
+    instants = pd.date_range("2024-10-26 23:00", periods=60, freq=step, tz="Europe/Berlin")
+    frame = pd.DataFrame({"time": instants.tz_localize(None), "y": A}).sort_values("time")
+    with pytest.raises(ValueError, match="summer time.*order in which they were recorded"):
+        read(frame.to_csv(index=False), resample=resample, timezone=zone)
+
+
+def test_stamps_may_name_their_zone(read):
+    instants = pd.date_range("2024-10-26 23:00", periods=60, freq="10min", tz="Europe/Berlin")
+    frame = pd.DataFrame({"time": instants.strftime("%Y-%m-%d %H:%M:%S %Z"), "y": A})
+    assert read(frame[:12].to_csv(index=False)).dt == 600
+    with pytest.raises(ValueError, match="summer time.*--timezone"):
+        read(frame.to_csv(index=False))
+    assert read(frame.to_csv(index=False), timezone="Europe/Berlin").frame.index.equals(instants)
 
 
 def test_resampling_invents_nothing(read):

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from .cells import Column
 from .rows import Row, holds_settings, is_prose, is_value
-from .times.column import is_time_name, time_unit
+from .times.column import find_time, is_time_name, time_unit
 
 UNIT = re.compile(
     r"[(\[].*[)\]]|[-1%#]?|°.*|deg.*|pp[mb]|a\.?u\.?|volts?|counts?|rpm|psi|"
@@ -18,7 +18,7 @@ _UNIT_WORD = re.compile(
 )
 _CHANNEL = re.compile(r"(?:c|ch|channel|math|ref)? ?[1-9]\d?", re.IGNORECASE)
 _NAMES = re.compile(r"(?:trace|channel|signal)[ _]?(?:name|title)s?\W*", re.IGNORECASE)
-_SOURCE = re.compile(r"(?<![^\t,])source[\t,: ]+([a-z]+ ?[1-9])(?![^\t,])", re.IGNORECASE)
+_SOURCE = re.compile(r"(?i)(?<![^\t,])source[\t,: ]+((?:c|ch|channel|ref) ?\d|math\d?)(?![^\t,])")
 _LABEL = re.compile(r";\w+|\w+:")  # of the line of names, which is no name itself
 # Between the header and the data: "40 samples" in each column, or a lone "Sweep 1 of 1".
 _SUBTITLE = re.compile(r"(?:\t*\d+ samples)+\t*|[^\t/]*\d(?:/| (?:out )?of )\d[^\t/]*\t*")
@@ -84,10 +84,11 @@ def find_header(above: list[Row], numeric: list[int], width: int | None) -> list
 def name_after_sources(columns: list[Column], settings: list[str]) -> None:
     """Name the channels of a table without a header by settings like "Source, CH1", one each."""
     names = [name for line in settings for name in _SOURCE.findall(line)]
-    distinct = len(set(names)) == len(names) and all(map(_CHANNEL.fullmatch, names))
     # There is no time column, or one for all, or one before each channel.
     times = len(columns) - len(names)
-    if names and distinct and times in (0, 1, len(names)):
+    if not names or len(set(names)) < len(names) or times not in (0, 1, len(names)):
+        return
+    if not times or find_time(columns, ".", [])[0] is columns[0]:
         channels = columns[1::2] if times == len(names) else columns[times:]
         for column, name in zip(channels, names, strict=True):
             column.name = name

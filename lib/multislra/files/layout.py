@@ -13,7 +13,7 @@ from .header import UNIT, find_header, name_after_sources, title_rows
 from .numbers import NUMBER, to_number
 from .rows import Row, as_lines, holds_settings, is_labelled, is_prose, is_text
 from .rows import is_value as is_value
-from .times.column import is_time_name
+from .times.column import is_time_name, time_unit
 from .times.stated import stated_steps
 
 _LENGTH = "npts|points|samples|length"
@@ -84,10 +84,11 @@ def arrange(rows: list[Row], comments: Sequence[Row], delimiter: str, notes: lis
 
 
 def _is_setting(cells: Sequence[str]) -> bool:
-    """Tell comments like "Channels 1" and "gain=2,offset=0" from names, such as "T=300,T=310"."""
-    keys = {cell.partition("=")[0] for cell in cells if re.search(r"= *[-+]?\d", cell)}
-    counts = is_prose(cells[:-1]) and cells[-1].isdigit() and not is_time_name(cells[0])
-    return counts or len(keys) == sum(map(bool, cells))
+    """Tell comments like "Channels 1" and "base=4(ps),range=1(V)" from a row of names."""
+    counts = is_prose(cells[:-1]) and cells[-1].isdigit()
+    keys = {cell.partition("=")[0] for cell in cells if "=" in cell}
+    assigns = 0 < len(keys) == sum(map(bool, cells)) and time_unit(cells[0])
+    return bool(counts or assigns) and not is_time_name(cells[0])
 
 
 def _sample(filled: list[Row]) -> list[Sequence[str]]:

@@ -9,12 +9,12 @@ import pandas as pd
 from ..cells import Column, name_rows
 from ..numbers import is_missing
 from ..options import Options
-from .column import counts_days, counts_in_ones, is_counter, read_stamps, unit_of
+from .column import counts_days, counts_in_ones, is_counter, is_time_name, read_stamps, unit_of
 from .grid import is_even, regularise
 from .resampling import resample
 from .spacing import SamplingError, is_decimal_years, refuse_long_gaps
 from .stated import Step, stated_steps, stated_unit
-from .zones import check_summer_time, localise
+from .zones import check_summer_time, localise, refuse_sorted_hour
 
 _AGREEMENT = 0.01  # headers round their steps, often to three digits
 
@@ -84,7 +84,8 @@ def by_column(
         unit = sampling.unit or unit_of(clock) or ("day" if in_days else None)
         if unit is None and is_decimal_years(times.to_numpy(), sampling.dt):
             unit = "year"
-        unit = _compared(sampling.dt, unit, stated, notes) or stated_unit(settings)
+        unit = _compared(sampling.dt, unit, stated, notes)
+        unit = unit or (stated_unit(settings) if is_time_name(clock.name) else None)
         axis = Axis(filled, sampling.dt, unit)
         notes.append(f"Took {clock.title} as time, with a step of {_spell(*axis[1:])}.")
     if count := len(filled) - len(frame):
@@ -105,6 +106,8 @@ def _times(clock: Column, options: Options, notes: list[str]) -> tuple[pd.Index,
         # Day numbers are saved to about a tenth of a second, which must not look like jitter.
         seconds_apart = (local[-1] - local[0]).total_seconds() > len(local) - 2
         local = local.round("s" if seconds_apart else "ms")
+    if isinstance(local, pd.DatetimeIndex):
+        refuse_sorted_hour(local, clock, options.timezone)
     if options.timezone and isinstance(local, pd.DatetimeIndex):
         times = local = localise(local, clock, options.timezone)
     elif options.timezone:

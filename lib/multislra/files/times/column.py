@@ -51,8 +51,7 @@ def time_unit(name: str) -> str | None:
     name = normalize("NFKC", name).removesuffix("_elapsed")  # NFKC narrows full-width brackets
     marked = _MARKED_UNIT.search(name)
     word = (marked[1] or marked[2] if marked else name).lower()
-    # In "range=5 (ms)" the unit is that of the setting.
-    if (marked or len(word) > 2 or not word.isascii()) and "=" not in name:
+    if marked or len(word) > 2 or not word.isascii():
         for unit, short in _UNITS.items():
             if re.fullmatch(f"{unit}s?|{short}", word):
                 return unit
@@ -184,7 +183,7 @@ def is_counter(column: Column, values: pd.Index, step: float, has_stated_step: b
         return has_stated_step and step == 1 and values[0] in (0, 1)
     if _is_named_counter(column):
         return step == 1 or bool((values % 1 == 0).all())
-    return step == 1 and values[0] in (0, 1)
+    return step == 1 and (has_stated_step or values[0] in (0, 1))
 
 
 def counts_in_ones(column: Column, values: np.ndarray) -> bool:

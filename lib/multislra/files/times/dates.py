@@ -20,7 +20,7 @@ _MONTH = re.compile("|".join(f"({starts})" for starts in _MONTHS))
 _CLOCK = (
     r"(?P<hour>\d+):(?P<minute>[0-5]\d|\d(?=:))(?::(?P<second>[0-5]?\d))?"
     r"(?:(?:[.,]|(?<=:..:..):(?=\d{3}\b))(?P<fraction>\d+))?"  # a colon only before milliseconds
-    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?:z|utc|gmt)?"
+    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?:z|utc|gmt|(?-i:[A-Z]{2,4}T|MES?Z))?"  # CET says no offset
     r"(?:(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?"
 )
 _TIME_OF_DAY = re.compile(rf"(?:(?P<days>\d+) days?,? )?{_CLOCK}", re.IGNORECASE)

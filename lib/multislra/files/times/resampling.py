@@ -40,11 +40,13 @@ def resample(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
             columns[name][near] = CubicSpline(times[known], series.to_numpy()[known])(grid[near])
     even = pd.DataFrame(columns, clock.write(grid).rename(stamps.name))
     filled = even.notna().any(axis=1)
-    moves = _neighbours(times, grid[filled])[0] / step
+    moves = _neighbours(times[~crowded], grid[filled])[0] / step
     notes.append(
         f"Resampled {len(frame)} rows to {len(even)} even times by cubic splines, which moved "
         f"samples by up to {moves.max():.2g} of a step, and by {moves.mean():.2g} on average."
     )
+    if crowded.any():
+        notes.append(f"Dropped {crowded.sum()} of the rows, for being too close to the row before.")
     if not filled.all():
         notes.append(f"In longer gaps, {sum(~filled)} of those times were left as missing samples.")
     return even

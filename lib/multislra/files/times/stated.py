@@ -18,7 +18,7 @@ _RATES = "(?:sampl(?:e|ing)|abtast|s) (?:rate|freq(?:uen(?:cy|z))?)|samples/s(?:
 # These mean other things too, so they must open their cell, and the vague ones need a unit.
 _SHORT = "increment|ts"
 _VAGUE = (
-    "(?:scan|acquisition|data|frame|log(?:ging)?|record(?:ing)?|storage|output|update|measurement)?"
+    "(?:scan|acquisition|data|frame|log(?:ging)?|record(?:ing)?|storage|output|update)?"
     " (?:rate|interval)"
 )
 _STEPS, _RATES, _VAGUE = (names.replace(" ", "[ _-]?") for names in (_STEPS, _RATES, _VAGUE))
@@ -29,12 +29,15 @@ _STATEMENT = re.compile(
     rf"(?: *[(\[](?P<bracketed>[^)\]]*)[)\]]|(?: in |[_/])(?P<suffix>{_UNIT}))?"
     r"[\s:=,;\"]+(?:ch\d:)?\(?"
     rf"(?P<values>(?:{NUMBER.pattern})(?:\t+(?:{NUMBER.pattern}))*)(?![-.,:/]?\d)"
-    rf"(?: *[(\[]?(?P<after>{_UNIT})(?![\w/]| *[=:])|(?=[\t,](?P<beside>{_UNIT})))?",
+    rf"(?: *[(\[]?(?P<after>{_UNIT})(?![\w/]| *[=:])|(?=[\t,]+[(\[]?(?P<beside>{_UNIT})))?",
     re.IGNORECASE,
 )
 _AXIS_IN_SECONDS = re.compile(
     r"\b(?:(?:horizontal|[hx])[ _]?units?\W+s(?:ec(?:ond)?s?)?|x_dimension\W+time)\b", re.IGNORECASE
 )
+_AXIS_LABEL = re.compile(r"X_Unit_Label[\t,]+(\w+)")
+_PART = r"(\d+) ?(h(?:ou)?r?s?|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?)(?![a-z]) ?"
+_PARTS = re.compile(rf"(?<![\d.])(?:{_PART}){{2,}}", re.IGNORECASE)  # 1 min 30 s
 _CLOCK = re.compile(r"(?:\(hh:mm:ss\)\W*|\b)(\d\d?):(\d\d):(\d\d(?:\.\d+)?)[\s,]*$")
 _PER_SECOND = re.compile(
     r"([kKMG]?)(?i:hz|hertz|(?:sa?|samples?|1)/s(?:ec(?:ond)?)?|[sf]ps)|([kKMG])"
@@ -64,6 +67,9 @@ def stated_steps(settings: list[str], decimal: str = ".") -> list[Step]:
 
 def stated_unit(settings: list[str]) -> str | None:
     """Return the unit that a line like "Horizontal Units, s" gives to the time axis."""
+    if label := _AXIS_LABEL.search("\n".join(settings)):
+        return time_unit(f"({label[1]})")
+    # Oscilloscopes may state ms or µs for their screen, and still save seconds.
     return "second" if any(map(_AXIS_IN_SECONDS.search, settings)) else None
 
 
@@ -77,6 +83,7 @@ def _steps_in(line: str, decimal: str, axis: str | None) -> Iterator[Step]:
         line = _CLOCK.sub(
             lambda at: f" {3600 * int(at[1]) + 60 * int(at[2]) + float(at[3])} s", line
         )
+    line = _PARTS.sub(_in_seconds, line)
     for found in _STATEMENT.finditer(line):
         word = found["after"] or found["bracketed"] or found["suffix"]
         spelled = (word or found["beside"] or "").strip()
@@ -93,6 +100,11 @@ def _steps_in(line: str, decimal: str, axis: str | None) -> Iterator[Step]:
                 yield Step(float(f"{value * SECONDS[unit]:.15g}"), "second", source)
             elif value:
                 yield Step(value, unit or axis, source)
+
+
+def _in_seconds(duration: re.Match[str]) -> str:
+    parts = re.findall(_PART, duration[0].lower())
+    return f"{sum(int(count) * 60 ** 'smh'.index(unit[0]) for count, unit in parts)} s "
 
 
 def _positive(text: str, decimal: str) -> float | None:

@@ -40,6 +40,33 @@ def localise(times: pd.DatetimeIndex, clock: Column, zone: str) -> pd.DatetimeIn
     return early.where(instants != later, late)
 
 
+def refuse_sorted_hour(times: pd.DatetimeIndex, clock: Column, zone: str | None) -> None:
+    """Raise if sorting by the clock has interleaved the two passes of a repeated hour."""
+    if times.tz or times.hasnans:
+        return
+    steps = np.diff(times.to_numpy()) / np.timedelta64(1, "s")
+    if not len(steps) or steps.min() > steps.max() / 2:
+        return
+    usual = np.quantile(steps, 0.5, method="higher")
+    # Of each two steps in such an hour, one is at most half the usual.
+    short = np.flatnonzero(steps <= usual / 2)
+    _, first, counts = np.unique(times[short].floor("h"), return_index=True, return_counts=True)
+    dense = short[first[(counts > 1) & (counts * usual > 0.8 * _HOUR)]]
+    # If most hours are so dense, the stamps are merely coarse.
+    if not 0 < len(dense) <= 1 + (times[-1] - times[0]).days // 300:
+        return
+    for name in [zone] if zone else _FAMILIAR + sorted(zoneinfo.available_timezones()):
+        for at in dense:
+            before, after = _offsets(times[at].floor("s").to_pydatetime(), zoneinfo.ZoneInfo(name))
+            if before > after:
+                raise clock.error(
+                    at,
+                    f"starts an hour that came twice at the end of summer time, as in {name}, and "
+                    "whose passes are mixed; put the rows back in the order in which they were "
+                    "recorded and give --timezone, or export the times in UTC",
+                )
+
+
 def check_summer_time(times: pd.Index, clock: Column, zone: str | None, notes: list[str]) -> None:
     """Raise or add a note if the stamps jump just when the clocks of some zone were changed."""
     if times.dtype.kind not in "Mm" or times.hasnans or (getattr(times, "tz", None) and not zone):
