@@ -280,6 +280,47 @@ def test_a_drifting_tone_is_one_flagged_row(frequency):
     assert_allclose(result.modes["frequency_spread"], 6e-6 * t.std(), rtol=0.2)
 
 
+def test_a_sloping_baseline_is_no_drifting_tone():
+    modes = fit(1 + 0.01 * np.arange(400) + 0.02 * white(np.random.default_rng(0), 400)).modes
+    assert modes["flag"].tolist() == ["repeated"] * 2 and modes["amplitude[0]"].isna().all()
+    bell = np.exp(-((np.arange(400) / 500) ** 2)) + 0.02 * white(np.random.default_rng(0), 400)
+    assert fit(bell).modes["flag"].tolist() == ["drifting"]
+
+
+@pytest.mark.parametrize(
+    "signal",
+    [
+        lambda t: np.exp(-((t / 100) ** 2) + 2j * np.pi * 0.498 * t),
+        lambda t: (1 + 0.09 * t) * np.exp((-0.03 + 2j * np.pi * 0.4995) * t),
+        lambda t: np.exp((-0.03 + 3j) * t) + np.exp((-0.03 - 3j) * t + 1j),
+    ],
+    ids=["Gaussian line", "double pole", "two lines"],
+)
+def test_predictions_between_samples_near_the_nyquist_frequency(signal):
+    t = np.arange(400)
+    result = fit(signal(t) + 0.01 * white(np.random.default_rng(0), 400))
+    assert_allclose(result.predict(t[:-1] + 0.3), signal(t[:-1] + 0.3), atol=0.04)
+
+
+@pytest.mark.parametrize("cycles", [0, 2, 3, 5, 7])
+def test_a_late_echo_is_seen_however_slowly_it_turns(cycles):
+    t = np.arange(1000) / 1000
+    echo = np.exp(-(((t - 0.3) / 0.08) ** 2) + 2j * np.pi * cycles * t)
+    y = echo + 0.01 * white(np.random.default_rng(0), 1000)
+    assert "starts quiet" in " ".join(fit(y, 3).cautions)
+
+
+def test_gaps_leave_nothing_in_the_residuals_or_their_spectrum():
+    y = lines(400) + 0.02 * white(np.random.default_rng(0), 400)
+    y[20:60] = np.nan
+    result = fit(y, 2)
+    assert np.isnan(result.residuals[20:60].imag).all()
+    figure = result.plot()
+    panel = next(axes for axes in figure.axes if "residual" in axes.get_title().lower())
+    assert_allclose(panel.lines[0].get_ydata().mean(), 2 * 0.02**2, rtol=0.2)
+    plt.close(figure)
+
+
 def test_a_weak_line_beside_a_strong_one_stays_a_line():
     logs = -0.01 + 1j * np.array([1.95, 2.0, 2.07])
     y = lines(500, logs, [0.1, 1, 0.12j]) + 0.003 * white(np.random.default_rng(0), 500)
@@ -300,6 +341,11 @@ def test_cautions(change, words):
     rank = 4 if "circular" in words else 2
     assert fit(y, 2, noise_model="white").cautions == []
     assert words in " ".join(fit(change(y), rank, noise_model="white").cautions)
+
+
+def test_clipping_of_one_part_is_seen():
+    y = lines(400) + 0.03 * white(np.random.default_rng(0), 400)
+    assert "clipped" in " ".join(fit(y.real + 1j * y.imag.clip(-0.6, 0.6), 2).cautions)
 
 
 def test_an_echo_is_told_from_lines_that_start_out_of_phase():

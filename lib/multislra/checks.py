@@ -17,7 +17,7 @@ MAX_SIZE = 200_000_000
 
 Ranks = int | Sequence[int]
 POLE_COUNT = "A sinusoid takes two poles, an offset or an exponential one."
-ONLY_DIRECT = "Only fit(..., method='direct') takes complex data; the paper's methods are real."
+ONLY_DIRECT = "Only y in fit(..., method='direct') may be complex; the paper's methods are real."
 COMPLEX_POLE_COUNT = "In complex data a line or an offset takes one pole."
 
 

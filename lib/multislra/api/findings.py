@@ -113,6 +113,11 @@ class Findings:
         return table
 
     @cached_property
+    def centres(self) -> Array:
+        """See `Analysis.centres`."""
+        return self._analysis.centres()
+
+    @cached_property
     def components(self) -> pd.DataFrame:
         """See `Fit.components`."""
         return self._flagged(self._analysis.by_pole())

@@ -30,6 +30,10 @@ class Record(Channels):
             return signals[0] if self.single else signals
         return self.labelled(signals[:, self.sampling.positions], self.template.index)
 
+    def with_gaps(self, values: Array) -> Array:
+        """``values`` with NaN, in both parts if they are complex, where a sample is missing."""
+        return values * np.where(self.weights > 0, 1.0, np.nan)
+
     def times(self, positions: Any) -> Any:
         """The labels of these samples if the data came with times, or else multiples of ``dt``."""
         if self.sampling is None:

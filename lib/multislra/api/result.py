@@ -9,7 +9,7 @@ import numpy as np
 from multislra import checks, progress
 from multislra.api.record import Record
 from multislra.api.selection import Selection
-from multislra.compiling import Poles
+from multislra.compiling import Array, Poles
 from multislra.direct.pool import Pool, all_poles, for_channel
 from multislra.direct.solver import solve_direct
 from multislra.inference.criterion import Fitter
@@ -102,7 +102,7 @@ class Fit:
     def residuals(self) -> Any:
         """``y - signals``, and NaN where a sample is missing."""
         record = self._record
-        return record.restore(np.where(record.weights > 0, record.y - self._signals, np.nan))
+        return record.restore(record.with_gaps(record.y - self._signals))
 
     @property
     def poles(self) -> tuple[Poles, ...]:
@@ -181,6 +181,13 @@ class Fit:
                 self._record, self._signals, self._pool, *bounds, self._undamped, noise_model=noise
             )
 
+    def _extended(self, positions: Array) -> Array:
+        pool, centres = self._pool, None
+        sides = np.sign(pool.poles.imag[pool.poles.real < 0])
+        if not pool.paired and len(set(sides)) > 1 and (positions % 1).any():
+            centres = self._findings.centres  # one tone may have poles on both sides of Nyquist
+        return extend(self._signals, pool, positions, centres)
+
     def predict(self, times: Any) -> Any:
         """The fitted model at any times: later, earlier or between the samples.
 
@@ -199,7 +206,7 @@ class Fit:
         record = self._record
         if record.sampling is None:
             moments = checks.finite(times, "times")
-            values = extend(self._signals, self._pool, moments.ravel() / self.dt)
+            values = self._extended(moments.ravel() / self.dt)
             return record.restore(values.reshape(len(values), *moments.shape))
         import pandas as pd
 
@@ -207,13 +214,13 @@ class Fit:
         positions = checks.finite(record.sampling.offsets(labels), "times")
         if pd.api.types.is_string_dtype(labels):
             labels = record.sampling.labels(positions)
-        return record.labelled(extend(self._signals, self._pool, positions), labels)
+        return record.labelled(self._extended(positions), labels)
 
     def forecast(self, steps: int) -> Any:
         """The next ``steps`` samples after the last one."""
         record = self._record
         positions = record.y.shape[1] + np.arange(float(checks.integer(steps, "steps", 1)))
-        values = extend(self._signals, self._pool, positions)
+        values = self._extended(positions)
         if record.sampling is None:
             return record.restore(values)
         return record.labelled(values, record.sampling.labels(positions))
@@ -256,7 +263,7 @@ class Fit:
         from multislra.report.fits import MOST_CHANNELS, Trace, plot_traces
 
         record, unit = self._record, self.time_unit
-        data = np.where(record.weights > 0, record.y, np.nan)
+        data = record.with_gaps(record.y)
         channels = zip(
             self.names, data, self._signals, self.poles, self.noise.channels, strict=True
         )

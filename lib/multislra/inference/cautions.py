@@ -99,7 +99,9 @@ def _lopsided(errors: Array, chance: float) -> bool:
 
 def _clipped(values: Array) -> bool:
     """An extreme value that is far commoner than the next, in data with many values."""
-    counts = np.unique(as_reals(values), return_counts=True)[1]
+    if not is_real(values):
+        return _clipped(values.real) or _clipped(values.imag)
+    counts = np.unique(values, return_counts=True)[1]
     return counts.size > 20 and max(counts[0] - 5 * counts[1], counts[-1] - 5 * counts[-2]) > 5
 
 

@@ -15,6 +15,7 @@ from multislra.inference.tones import Tone, find_tones, purified
 from multislra.inference.uncertainty import Estimates, estimate
 
 COINCIDENT = 0.05  # in widths: closer poles have no numerically separate amplitudes
+CLOSE = 3.0  # in widths: poles farther apart are never halves of one
 # Noise splits a double pole by the square root of its size, so the halves seem farther apart
 # than their errors suggest; five errors cover nearly all such splits.
 UNRESOLVED = 5.0
@@ -78,13 +79,33 @@ class Analysis:
             )
 
     @cached_property
+    def _repeated(self) -> Mask:
+        with np.errstate(all="ignore"):
+            spread = np.sqrt(self._found.pole_covariance.trace(axis1=1, axis2=2))
+            errors = UNRESOLVED * np.abs(self.pool.poles) * spread
+        return self._tangled | _near(self.pool, self.signals.shape[1], CLOSE, errors)
+
+    @cached_property
     def tones(self) -> list[Tone]:
         """The entries that together make a tone which is no pure exponential."""
         if self.noise is None:
             return []
         residuals = self.record.y - self.signals
         with np.errstate(all="ignore"):
-            return find_tones(residuals, self.pool, self._found, self.noise.channels)
+            return find_tones(
+                residuals, self.pool, self._found, self.noise.channels, self._repeated
+            )
+
+    def centres(self) -> Array:
+        """For each entry, the angle of the tone or repeated pole that it helps to draw, else 0."""
+        poles, samples = self.pool.poles, self.signals.shape[1]
+        centres, repeated = np.zeros(poles.size), np.flatnonzero(self._repeated)
+        for k in repeated:
+            twins = [j for j in repeated if separation(poles[j], poles[k], samples) < CLOSE]
+            centres[k] = np.angle(poles[twins].sum())
+        for tone in self.tones:
+            centres[tone.entries] = np.angle(tone.pole)
+        return centres
 
     def by_pole(self) -> pd.DataFrame:
         """A row for each entry of the pool."""
@@ -115,11 +136,9 @@ class Analysis:
             ratio = np.where(np.isinf(rate), 1.0, rate / natural)
             slope = np.column_stack([angle**2, rate * angle]) / natural[:, None] ** 3
             ratio_error = np.sqrt(np.einsum("ka,kab,kb->k", slope, found.pole_covariance, slope))
-            errors = UNRESOLVED * np.abs(pool.poles) * np.hypot(rate_error, angle_error)
             size, shares = _any_channel(pool, found.share), _energy_shares(pool, found)
         weak = (_any_channel(pool, found.significance) <= WEAK) | ~(size >= 1e-12)
-        repeated = self._tangled | _near(pool, self.signals.shape[1], 3.0, errors)
-        cancelling = size > CANCELLING
+        repeated, cancelling = self._repeated, size > CANCELLING
 
         first = {
             "frequency": angle / (2 * np.pi * dt),

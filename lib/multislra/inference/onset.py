@@ -91,17 +91,21 @@ def _rising_start(y: Array) -> Onset | None:
 
 
 def _late_start(y: Array) -> Onset | None:
-    """The onset in one series. A complex one is seen along the phase of its largest sample."""
+    """The onset in one series.
+
+    A complex one is seen along the phase of its largest sample, and then by its modulus, since a
+    slow turn of the phase can hide its rise.
+    """
     if is_real(y):
         return _quiet_start(y) or _rising_start(y)
     size = np.abs(y)
     onset = _late_start((y * y[size.argmax()].conjugate()).real)
     if onset and not onset.quiet:
         low = size[:FEWEST].max() < LOW * size.max()
-        return (
-            onset if low and _one_hump(maximum_filter1d(size, FEWEST), int(size.argmax())) else None
-        )
-    return onset
+        if not (low and _one_hump(maximum_filter1d(size, FEWEST), int(size.argmax()))):
+            onset = None
+    silent = np.median(size[:FEWEST]) < ROUSED * size.max()
+    return onset or (_quiet_start(size) if silent else None)
 
 
 def find_onset(y: Array, weights: Array) -> Onset | None:

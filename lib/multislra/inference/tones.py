@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from multislra.compiling import Array, Indices, Poles
+from multislra.compiling import Array, Indices, Mask, Poles
 from multislra.direct.pool import Pool, added, dimensions, removed, separation
 from multislra.inference.autoregression import FEWEST_CYCLES, NARROWEST
 from multislra.inference.envelope import AUDIBLE, drifts, peak_at, pure_pole, pure_tone
@@ -19,6 +19,7 @@ from multislra.operators.kinds import as_kind, energy, is_real, parts
 
 NEIGHBOUR = 4 * np.pi  # two Fourier bins, in widths: the terms of a drift lie closer than this
 NARROW = 0.25  # and, like sidebands, within this fraction of the tone's frequency
+STILL = 2.0  # a repeated pole that turns and decays by less in the record is a trend, and no tone
 DEEPEST_TROUGH = 0.1  # of a modulated envelope; tones that beat to nothing are separate ones
 UNBROKEN = 0.95  # of the samples must be present to follow an envelope through the residual
 
@@ -103,7 +104,7 @@ def _chain(pool: Pool, leader: int, others: list[int], samples: int) -> list[int
 
 
 def find_tones(
-    residuals: Array, pool: Pool, found: Estimates, noises: tuple[ChannelNoise, ...]
+    residuals: Array, pool: Pool, found: Estimates, noises: tuple[ChannelNoise, ...], repeated: Mask
 ) -> list[Tone]:
     """The tones that are no pure exponential, each judged in the channel where it is clearest."""
     samples, angles, tones = residuals.shape[1], np.angle(pool.poles), []
@@ -112,6 +113,7 @@ def find_tones(
     waiting = known & ~pool.fixed & oscillates
     if pool.paired:
         waiting &= angles * samples > 2 * np.pi * FEWEST_CYCLES
+    waiting &= ~(repeated & (np.abs(np.log(pool.poles)) * samples < STILL))
     sizes = np.nan_to_num(found.share)
     for leader in np.argsort(-sizes.max(axis=1)).tolist():
         if not waiting[leader]:
