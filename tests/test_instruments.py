@@ -268,8 +268,8 @@ def test_blocks_whose_time_restarts_are_no_channel(read, block):
 
 
 def test_a_numbered_channel_does_not_hide_the_names_above_the_units(read):
-    found = read("Frame,1,b,c,d\n,V,V,V,V\n" + rows("{n},{a},{b},{a},{b}"))
-    assert list(found.frame) == ["1", "b", "c", "d"]
+    found = read("Frame,b,1,c,d\n,V,V,V,V\n" + rows("{n},{a},{b},{a},{b}"))
+    assert list(found.frame) == ["b", "1", "c", "d"]
 
 
 def test_a_logger_with_three_rows_of_header(read):
@@ -302,7 +302,18 @@ def test_a_setting_is_no_header_and_a_remark_no_setting(read):
         ("Sample Rate: 10 min", 600),
         *[(line, 0.002) for line in ("Sample rate,0.5,[kHz]", "Sample rate,0.5,,kHz")],
         *[(line, 5400) for line in ("Sample Interval: 1h30m", "Interval: 01 Hr 30 Min 00 Sec")],
-        ("Logging interval: 1 min 30 sec", 90),
+        *[
+            (f"Logging interval: 1 {rest}", 90)
+            for rest in ("min, 30 sec", "Minute(s) 30 Second(s)")
+        ],
+        ("Interval: 1 s 500 ms", 1.5),
+        ("Interval: 1 day and 12 hours", 129_600),
+        *[(f"Sample Rate{rest}", 10) for rest in (": 6 per minute", ",360,Samples/Hour")],
+        *[(f"Sample Rate{rest}", 10) for rest in (": 6/min", ",100,mHz", ": 0.1 1/s")],
+        *[(f"# Sample Rate: 1000, {rest}", 0.001) for rest in ("Min: -5", "Seconds=5")],
+        *[(f"Sample Rate{rest}", 1e-6) for rest in (": 1,000,000 Hz", ": 1 MS / s", ",1,MS/s/ch")],
+        *[(f"Sample Rate{rest}", 1 / 48000) for rest in (" 48,000 Hz", ",48,000")],
+        ("Sample Rate,10,mV/s", None),
         ("2 msec/sample", 0.002),
         ("Sample Rate,500 hertz", 0.002),
         *[(line, 0.002) for line in ("// Update Rate: 500.0Hz", "OutputRate:,500Hz")],
@@ -500,12 +511,42 @@ def test_a_repeated_hour_that_was_sorted_is_refused(read, step, resample, zone):
         read(frame.to_csv(index=False), resample=resample, timezone=zone)
 
 
+def night(*clocks):
+    stamps = pd.to_datetime([f"2023-10-29 {clock}" for clock in " ".join(clocks).split()])
+    return pd.DataFrame({"time": stamps, "y": A[: len(stamps)]}).to_csv(index=False)
+
+
+def test_a_record_may_start_in_either_pass_of_the_repeated_hour(read):
+    for start in "02:00 02:30", "02:00 02:30 02:00 02:30", "02:30 02:00 02:30":
+        frame = read(night(start, "03:00 03:30 04:00 04:30"), timezone="Europe/Berlin").frame
+        assert frame["y"].tolist() == list(A[: len(start.split()) + 4])
+
+
+@pytest.mark.parametrize("resample", [False, True])
+def test_rows_lost_in_the_repeated_hour_do_not_hide_it(read, resample):
+    before, after = "00:00 00:30 01:00 01:30", "03:00 03:30 04:00 04:30 05:00"
+    for hour in "02:00 02:30 02:30", "02:00 02:00 02:30":
+        with pytest.raises(ValueError, match="summer time.*--timezone"):
+            read(night(before, hour, after), resample=resample)
+        assert len(read(night(before, hour, after), timezone="Europe/Berlin").frame) == 13
+    outage = night("01:30 01:45 02:00 02:15 02:45 03:00 03:15 03:30")
+    assert "end of summer time" in read(outage, resample=resample).notes[0]
+    assert "end of summer time" in read(night(before, "04:00 04:30 05:00")).notes[0]
+
+
+def test_an_axis_in_whole_steps_or_a_coordinate_is_not_mistaken(read):
+    data = "".join(f"{1_700_000_000 + n},{A[n]}\n" for n in N)
+    assert read("Sample Rate,100 Hz\nunix_time,mean\n" + data).dt == 1
+    assert list(read("X_Value,Y_Value\n" + rows("{a},{b}")).frame) == ["X_Value", "Y_Value"]
+
+
 def test_stamps_may_name_their_zone(read):
     instants = pd.date_range("2024-10-26 23:00", periods=60, freq="10min", tz="Europe/Berlin")
     frame = pd.DataFrame({"time": instants.strftime("%Y-%m-%d %H:%M:%S %Z"), "y": A})
     assert read(frame[:12].to_csv(index=False)).dt == 600
-    with pytest.raises(ValueError, match="summer time.*--timezone"):
-        read(frame.to_csv(index=False))
+    for part in frame, frame.drop(range(18, 24)):
+        with pytest.raises(ValueError, match="summer time.*--timezone"):
+            read(part.to_csv(index=False))
     assert read(frame.to_csv(index=False), timezone="Europe/Berlin").frame.index.equals(instants)
 
 

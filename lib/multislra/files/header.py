@@ -9,7 +9,7 @@ from .rows import Row, holds_settings, is_prose, is_value
 from .times.column import find_time, is_time_name, time_unit
 
 UNIT = re.compile(
-    r"[(\[].*[)\]]|[-1%#]?|°.*|deg.*|pp[mb]|a\.?u\.?|volts?|counts?|rpm|psi|"
+    r"[(\[].*[)\]]|[-1%]?|°.*|deg.*|pp[mb]|a\.?u\.?|volts?|counts?|rpm|psi|"
     r"[kMmµμunch]?(?:[smgVAWNKCTJlL]|Pa|Hz|bar|rad|dB)[23²³]?(?:/\S+)?"
 )
 _UNIT_WORD = re.compile(
@@ -99,10 +99,11 @@ def _are_units(cells: Sequence[str], names: Sequence[str]) -> bool:
     cells, names = [cell for cell in cells if cell], [name for name in names if name]
     if not cells or not names:
         return False
-    symbols = sum(bool(UNIT.fullmatch(cell)) for cell in cells)
+    symbols = sum(bool(UNIT.fullmatch(cell)) for cell in cells) + (cells[0] == "#")
     timed = len(cells) > 1 and re.fullmatch("m?s|sec(onds)?|min|h", cells[0])
     # A few channels among many may be named by their numbers; a setting has more values.
-    if (timed or symbols > len(cells) / 2) and sum(map(is_value, names)) < len(names) / 4:
+    worded = sum(map(is_value, names)) < len(names) / 4 and not any(map(is_value, names[:2]))
+    if (timed or symbols > len(cells) / 2) and worded:
         return True
     # "Second,Volt" may itself be the header, below a setting such as "Operator,Smith".
     words = sum(bool(UNIT.fullmatch(cell) or _UNIT_WORD.fullmatch(cell)) for cell in cells)

@@ -26,7 +26,8 @@ _GROUPING = "'’ \xa0\u202f\u2009"
 # A number keeps to one sign between its groups, so 3 320,000 is never three million.
 _GROUPED = {
     mark: re.compile(
-        rf"[-+−]?[1-9]\d{{0,2}}(?=([{other}{_GROUPING}]))(?:\1\d{{3}})+(?:[{mark}]\d*)?"
+        rf"[-+−]?[1-9]\d{{0,2}}(?:(?:[{other}]\d{{3}})+|(?:[{_GROUPING}]\d{{3}})+)"
+        rf"(?:[{mark}]\d*)?"
     )
     for mark, other in (".,", ",.")
 }

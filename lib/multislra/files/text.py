@@ -26,7 +26,7 @@ _SHEET_ERROR = r"N/?A\b|NV\b|N/[BD]\b|Н/Д|[¡¿]?[A-ZÀ-ÝА-Я/0]+[!?]|##+[,;
 # A semicolon starts one only before a setting, as in "; Channels 2"; else it ends an empty cell.
 # A lone # between tabs is a cell: the name or the unit of a counter.
 _COMMENT = re.compile(
-    rf'(?!\t#\t)\s*"?(?:#(?!{_SHEET_ERROR})|%|//|;(?= [A-Za-z][^;]* \d[^;]*$))[#%\s]*'
+    rf'(?!\t#\t.*\t)\s*"?(?:#(?!{_SHEET_ERROR})|%|//|;(?= [A-Za-z][^;]* \d[^;]*$))[#%\s]*'
 )
 _REMARK = re.compile(r"(?<=\d)(?:\s+#\s.*|\t#[*\d]+ [^\t]*$)")  # after the numbers of a row
 _SINGLE_QUOTED = re.compile(rb"'[^'\n]*'(?:[,;\t]'[^'\n]*')+\r?\n")

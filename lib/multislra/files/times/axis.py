@@ -14,7 +14,7 @@ from .grid import is_even, regularise
 from .resampling import resample
 from .spacing import SamplingError, is_decimal_years, refuse_long_gaps
 from .stated import Step, stated_steps, stated_unit
-from .zones import check_summer_time, localise, refuse_sorted_hour
+from .zones import check_summer_time, localise, refuse_changing_letters, refuse_crowded_hour
 
 _AGREEMENT = 0.01  # headers round their steps, often to three digits
 
@@ -106,13 +106,16 @@ def _times(clock: Column, options: Options, notes: list[str]) -> tuple[pd.Index,
         # Day numbers are saved to about a tenth of a second, which must not look like jitter.
         seconds_apart = (local[-1] - local[0]).total_seconds() > len(local) - 2
         local = local.round("s" if seconds_apart else "ms")
-    if isinstance(local, pd.DatetimeIndex):
-        refuse_sorted_hour(local, clock, options.timezone)
+    instants = local
     if options.timezone and isinstance(local, pd.DatetimeIndex):
-        times = local = localise(local, clock, options.timezone)
+        times = instants = localise(local, clock, options.timezone)
     elif options.timezone:
         notes.append(f"--timezone has no effect, since {clock.title} holds no dates.")
-    check_summer_time(local, clock, options.timezone, notes)
+    else:
+        refuse_changing_letters(clock)
+    check_summer_time(instants, clock, options.timezone, notes)
+    if isinstance(local, pd.DatetimeIndex):
+        refuse_crowded_hour(local, instants, clock, options.timezone)
     return times, in_days
 
 

@@ -128,7 +128,8 @@ def find_time(columns: list[Column], decimal: str, notes: list[str]) -> tuple[Co
     if len(columns) < 2:
         return None, False
     first = columns[0]
-    if holds_dates(first) or _is_named_time(first):
+    # X_Value is LabVIEW's time, but beside Y_Value it may be a coordinate.
+    if holds_dates(first) or (_is_named_time(first) and columns[1].name != "Y_Value"):
         return first, False
     values = _numbers(first, decimal)
     later = _later_time(columns[1:], decimal)
@@ -180,10 +181,10 @@ def is_counter(column: Column, values: pd.Index, step: float, has_stated_step: b
     if values.dtype.kind not in "if" or unit_of(column):
         return False
     if _is_named_time(column):  # some devices call their counter a time stamp
-        return has_stated_step and step == 1 and values[0] in (0, 1)
+        return has_stated_step and step == 1 and values[0] <= 1
     if _is_named_counter(column):
         return step == 1 or bool((values % 1 == 0).all())
-    return step == 1 and (has_stated_step or values[0] in (0, 1))
+    return step == 1 and (values[0] in (0, 1) or (has_stated_step and values[0] < 0))
 
 
 def counts_in_ones(column: Column, values: np.ndarray) -> bool:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from ..numbers import NUMBER, to_number
-from .column import time_unit
+from .column import is_time_name, time_unit
 
 # In these names a space stands for a space, a hyphen, an underscore or nothing.
 _STEPS = (
@@ -22,27 +22,37 @@ _VAGUE = (
     " (?:rate|interval)"
 )
 _STEPS, _RATES, _VAGUE = (names.replace(" ", "[ _-]?") for names in (_STEPS, _RATES, _VAGUE))
-_UNIT = r"[^\W\d_][\w/]*|1/s"
+_UNIT = r"(?:1?/)?[^\W\d_][\w/]*"
 _STATEMENT = re.compile(
     rf"(?:(?<![^\W_]|/)(?!(?<=\d )fs[^=:])(?:{_STEPS}|(?P<rate>{_RATES}|sampled at))"
     rf"|(?:^|(?<=[\t,;#])) *(?:{_SHORT}|(?P<vague>{_VAGUE})))"
     rf"(?: *[(\[](?P<bracketed>[^)\]]*)[)\]]|(?: in |[_/])(?P<suffix>{_UNIT}))?"
     r"[\s:=,;\"]+(?:ch\d:)?\(?"
     rf"(?P<values>(?:{NUMBER.pattern})(?:\t+(?:{NUMBER.pattern}))*)(?![-.,:/]?\d)"
-    rf"(?: *[(\[]?(?P<after>{_UNIT})(?![\w/]| *[=:])|(?=[\t,]+[(\[]?(?P<beside>{_UNIT})))?",
+    rf"(?: *[(\[]?(?P<after>{_UNIT})(?![\w/]| *[=:])"
+    # In the next cell, or after empty ones in the last; it must not name another setting.
+    rf"|(?=[\t,;](?:[\t,;]+(?=[^\t,;]+[\t,;]*$))?[(\[]?(?P<beside>{_UNIT})(?![\w/]| *[=:])))?",
     re.IGNORECASE,
 )
 _AXIS_IN_SECONDS = re.compile(
     r"\b(?:(?:horizontal|[hx])[ _]?units?\W+s(?:ec(?:ond)?s?)?|x_dimension\W+time)\b", re.IGNORECASE
 )
-_AXIS_LABEL = re.compile(r"X_Unit_Label[\t,]+(\w+)")
-_PART = r"(\d+) ?(h(?:ou)?r?s?|m(?:in(?:ute)?s?)?|s(?:ec(?:ond)?s?)?)(?![a-z]) ?"
-_PARTS = re.compile(rf"(?<![\d.])(?:{_PART}){{2,}}", re.IGNORECASE)  # 1 min 30 s
-_CLOCK = re.compile(r"(?:\(hh:mm:ss\)\W*|\b)(\d\d?):(\d\d):(\d\d(?:\.\d+)?)[\s,]*$")
-_PER_SECOND = re.compile(
-    r"([kKMG]?)(?i:hz|hertz|(?:sa?|samples?|1)/s(?:ec(?:ond)?)?|[sf]ps)|([kKMG])"
+_AXIS_LABEL = re.compile(r"X_Unit_Label[\t,]+([^\t,\n]+)")
+_CUT = re.compile(r"(?<=[:= ])\d{1,3}(?:\t\d+)+|\d(?:\t0\d\d\b)+")
+# The units of an interval like "1 min, 30 s", in their order, with their lengths in seconds.
+_PARTS: dict[str, float] = {"d(?:ays?)?": 86400, "h(?:ou)?r?s?": 3600, "m(?:in(?:ute)?s?)?": 60}
+_PARTS |= {"s(?:ec(?:ond)?s?)?": 1, "ms": 0.001}
+_DURATION = re.compile(
+    r"(?<![\d.])(?=\d)"
+    + "".join(rf"(?:(\d+) ?{unit}(?![a-z])(?:\(s\))?[,\t ]*(?:and )?)?" for unit in _PARTS),
+    re.IGNORECASE,
 )
-_PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+_CLOCK = re.compile(r"(?:\(hh:mm:ss\)\W*|\b)(\d\d?):(\d\d):(\d\d(?:\.\d+)?)[\s,]*$")
+_RATE = re.compile(
+    r"(?P<prefix>[kKMG]|m(?=Hz))?"
+    r"(?i:hz|hertz|[sf]ps|(?:sa?|samples?|1)?/(?P<per>\w+)(?:/ch\w*)?|(?<=\w))"
+)
+_PREFIXES = {None: 1.0, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 SECONDS = {"picosecond": 1e-12, "nanosecond": 1e-9, "microsecond": 1e-6, "millisecond": 1e-3}
 SECONDS |= {"second": 1.0, "minute": 60.0, "hour": 3600.0}
 
@@ -68,34 +78,35 @@ def stated_steps(settings: list[str], decimal: str = ".") -> list[Step]:
 def stated_unit(settings: list[str]) -> str | None:
     """Return the unit that a line like "Horizontal Units, s" gives to the time axis."""
     if label := _AXIS_LABEL.search("\n".join(settings)):
-        return time_unit(f"({label[1]})")
+        unit = time_unit(label[1]) or time_unit(f"({label[1]})")
+        if unit or not is_time_name(label[1]):
+            return unit
     # Oscilloscopes may state ms or µs for their screen, and still save seconds.
     return "second" if any(map(_AXIS_IN_SECONDS.search, settings)) else None
 
 
 def _steps_in(line: str, decimal: str, axis: str | None) -> Iterator[Step]:
     # In a comma-separated file, "rate: 44,100" has been cut in two.
-    line = re.sub(r"([:=] *\d+)\t(?=\d)", r"\1,", line)
-    line = line.replace("\xa0", " ").replace(" per ", "/")
+    line = _CUT.sub(lambda number: number[0].replace("\t", ","), line)
+    line = line.replace("\xa0", " ").replace(" per ", "/").replace(" / ", "/")
     line = re.sub(r"^(\d\S* ?[a-z]+)/sample\b", r"sample interval \1", line)
     # A step may be written like a clock time, but after other names that is seldom a step.
     if re.search(r"(?i)interval|epoch period", line):
         line = _CLOCK.sub(
             lambda at: f" {3600 * int(at[1]) + 60 * int(at[2]) + float(at[3])} s", line
         )
-    line = _PARTS.sub(_in_seconds, line)
+    line = _DURATION.sub(_in_seconds, line)
     for found in _STATEMENT.finditer(line):
         word = found["after"] or found["bracketed"] or found["suffix"]
         spelled = (word or found["beside"] or "").strip()
-        unit, rate = time_unit(f"({spelled})"), _PER_SECOND.fullmatch(spelled)
-        if not unit and not rate and (word or found["vague"]):
+        unit, rate = time_unit(f"({spelled})"), _per_second(spelled)
+        if not unit and not rate and (word or found["vague"] or "/" in spelled):
             continue  # such as "scan rate: 50 mV/s"
         source = " ".join(found[0].split())[:60]
         for text in found["values"].split():
             value = _positive(text if "\t" in found["values"] else found["values"], decimal)
             if value and not unit and (rate or found["rate"]):
-                prefix = (rate[1] or rate[2] or "") if rate else ""
-                yield Step(1 / (value * _PREFIXES[prefix]), "second", source)
+                yield Step(1 / (value * (rate or 1)), "second", source)
             elif value and unit in SECONDS:
                 yield Step(float(f"{value * SECONDS[unit]:.15g}"), "second", source)
             elif value:
@@ -103,8 +114,17 @@ def _steps_in(line: str, decimal: str, axis: str | None) -> Iterator[Step]:
 
 
 def _in_seconds(duration: re.Match[str]) -> str:
-    parts = re.findall(_PART, duration[0].lower())
-    return f"{sum(int(count) * 60 ** 'smh'.index(unit[0]) for count, unit in parts)} s "
+    """Return an interval in several units as a number of seconds, and any other text as it is."""
+    counts = zip(duration.groups(), _PARTS.values(), strict=True)
+    parts = [int(count) * length for count, length in counts if count]
+    return f"{sum(parts)} s " if len(parts) > 1 else duration[0]
+
+
+def _per_second(unit: str) -> float | None:
+    """Return how many samples a second make one ``unit``, if that is a rate."""
+    rate = _RATE.fullmatch(unit)
+    period = SECONDS.get(time_unit(f"({rate['per'] or 's'})") or "") if rate else None
+    return _PREFIXES[rate["prefix"]] / period if rate and period else None
 
 
 def _positive(text: str, decimal: str) -> float | None:

@@ -1,7 +1,9 @@
 """Local clock times across a change to or from summer time."""
 
 import datetime
+import re
 import zoneinfo
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,8 +15,18 @@ _HOUR = 3600.0
 _FAMILIAR = ["Europe/Berlin", "Europe/London", "Europe/Athens", "America/New_York"]
 _FAMILIAR += ["America/Santiago", "Australia/Sydney", "Pacific/Auckland"]
 _MANY_JUMPS = 100
+_NIGHT = (23, 0, 1, 2, 3, 4)  # the hours in which clocks are changed
 # Among more gaps than this, one may well fall on a change of clocks by chance.
 _FEW_GAPS = 10
+_FIX = "give --timezone with the place's zone, or UTC for a clock that ignores summer time"
+
+
+class _Change(NamedTuple):
+    """The place of a step, how far some clocks were put forward during it, and whose they are."""
+
+    at: int
+    shift: float
+    where: str
 
 
 def localise(times: pd.DatetimeIndex, clock: Column, zone: str) -> pd.DatetimeIndex:
@@ -32,39 +44,50 @@ def localise(times: pd.DatetimeIndex, clock: Column, zone: str) -> pd.DatetimeIn
         raise clock.error(int(early.isna().argmax()), f"was skipped by the clocks of {zone}; {fix}")
     # A time in the repeated hour is the instant that follows more evenly on the row before.
     instants, later = early.asi8.copy(), late.asi8
-    usual = np.median(np.diff(instants))
-    for at in 1 + np.flatnonzero(instants[1:] != later[1:]):
+    usual, twice = np.median(np.diff(instants)), instants != later
+    if times[: twice.argmin() + 1].is_unique and times[: twice.argmin()].is_monotonic_increasing:
+        instants[0] = later[0]  # a record that starts in that hour and never turns back
+    for at in 1 + np.flatnonzero(twice[1:]):
         first, second = instants[at] - instants[at - 1], later[at] - instants[at - 1]
         if first <= 0 or abs(second - usual) < abs(first - usual):
             instants[at] = later[at]
     return early.where(instants != later, late)
 
 
-def refuse_sorted_hour(times: pd.DatetimeIndex, clock: Column, zone: str | None) -> None:
-    """Raise if sorting by the clock has interleaved the two passes of a repeated hour."""
-    if times.tz or times.hasnans:
+def refuse_crowded_hour(
+    local: pd.DatetimeIndex, instants: pd.Index, clock: Column, zone: str | None
+) -> None:
+    """Raise if stamps crowd or turn back in a repeated hour, and ``zone`` has not mended that."""
+    if local.tz or local.hasnans or len(local) < 3 or (zone and not local.is_monotonic_increasing):
         return
-    steps = np.diff(times.to_numpy()) / np.timedelta64(1, "s")
-    if not len(steps) or steps.min() > steps.max() / 2:
+    steps = (instants[1:] - instants[:-1]).total_seconds().to_numpy()
+    if steps.min() > steps.max() / 2:
         return
+    # Where the two passes are mixed, one of each two steps is at most half the usual.
     usual = np.quantile(steps, 0.5, method="higher")
-    # Of each two steps in such an hour, one is at most half the usual.
     short = np.flatnonzero(steps <= usual / 2)
-    _, first, counts = np.unique(times[short].floor("h"), return_index=True, return_counts=True)
-    dense = short[first[(counts > 1) & (counts * usual > 0.8 * _HOUR)]]
-    # If most hours are so dense, the stamps are merely coarse.
-    if not 0 < len(dense) <= 1 + (times[-1] - times[0]).days // 300:
+    _, first, counts = np.unique(local[short].floor("h"), return_index=True, return_counts=True)
+    if len(first) > _FEW_GAPS:  # jitter or coarse stamps, so only a full hour of them tells
+        first = first[counts * usual > _HOUR / 2]
+    if usual <= 0 or len(first) > _FEW_GAPS:
         return
     for name in [zone] if zone else _FAMILIAR + sorted(zoneinfo.available_timezones()):
-        for at in dense:
-            before, after = _offsets(times[at].floor("s").to_pydatetime(), zoneinfo.ZoneInfo(name))
+        for at in short[first]:
+            before, after = _offsets(local[at].floor("s").to_pydatetime(), zoneinfo.ZoneInfo(name))
             if before > after:
                 raise clock.error(
                     at,
-                    f"starts an hour that came twice at the end of summer time, as in {name}, and "
-                    "whose passes are mixed; put the rows back in the order in which they were "
-                    "recorded and give --timezone, or export the times in UTC",
+                    f"lies in an hour that comes twice at the end of summer time, as in {name}; "
+                    f"keep the rows in the order in which they were recorded, and {_FIX}",
                 )
+
+
+def refuse_changing_letters(clock: Column) -> None:
+    """Raise if the stamps end in letters like CET, and those change."""
+    if clock.is_text and (found := re.search(r" [A-Z]{2,4}[TZ]$", clock.values[0])):
+        for at, cell in enumerate(clock.values):
+            if not cell.endswith(found[0]):
+                raise clock.error(at, f"is no longer in{found[0]}, as after summer time; {_FIX}")
 
 
 def check_summer_time(times: pd.Index, clock: Column, zone: str | None, notes: list[str]) -> None:
@@ -72,33 +95,37 @@ def check_summer_time(times: pd.Index, clock: Column, zone: str | None, notes: l
     if times.dtype.kind not in "Mm" or times.hasnans or (getattr(times, "tz", None) and not zone):
         return
     steps = (times[1:] - times[:-1]).total_seconds().to_numpy()
-    if np.ptp(steps) < _HOUR / 4:
+    if np.ptp(steps) < min(_HOUR / 4, steps.min() / 2):
         return
     usual = np.quantile(steps, 0.5, method="higher")
     excess = steps - usual
     # Stamps may jitter by some of a step, and an outage of up to a day may hide the skipped hour.
     exact = np.abs(np.abs(excess) - _HOUR) <= np.clip(usual / 4, 1, 300)
-    jumps = np.flatnonzero(exact | ((excess > _HOUR / 2) & (steps < 24 * _HOUR)))
+    gaps = (excess > _HOUR / 2) & (steps < 24 * _HOUR)
+    if times.dtype.kind == "M" and not zone:  # a gap that hides the repeated hour may look short
+        gaps |= (excess > usual / 2) & (steps < _HOUR) & times[1:].hour.isin(_NIGHT)
+    jumps = np.flatnonzero(exact | gaps)
     if usual <= 0 or not len(jumps):
         return
-    for at, where in _clock_changes(times, jumps[np.argsort(~exact[jumps], kind="stable")], excess):
-        fix = "give --timezone with the place's zone, or UTC for a clock that ignores summer time"
-        if isinstance(times, pd.TimedeltaIndex):
-            fix = "add the dates and give --timezone"
-        change = "start" if excess[at] > 0 else "end"
+    for at, shift, where in _clock_changes(
+        times, jumps[np.argsort(~exact[jumps], kind="stable")], excess
+    ):
+        fix = "add the dates and give --timezone" if isinstance(times, pd.TimedeltaIndex) else _FIX
+        change = "start" if shift > 0 else "end"
         error = clock.error(at + 1, f"may follow the {change} of summer time{where}; if so, {fix}")
         lone_gap = exact[at] and where and not zone and np.sum(excess > usual / 2) <= _FEW_GAPS
-        if excess[at] < 0 or lone_gap:
+        if excess[at] < 0 or (shift > 0 and lone_gap):
             raise error
-        notes.append(f"{error} The jump was taken as a gap.")
+        if shift > 0 or not zone:
+            notes.append(f"{error} The jump was taken as a gap.")
 
 
-def _clock_changes(times: pd.Index, jumps: np.ndarray, excess: np.ndarray) -> list[tuple[int, str]]:
-    """Return the first jump forward and the first back that a change of clocks would explain."""
-    found: dict[float, tuple[int, str]] = {}
+def _clock_changes(times: pd.Index, jumps: np.ndarray, excess: np.ndarray) -> list[_Change]:
+    """Return the first jump of each kind that a change of clocks would explain, or lengthen."""
+    found: dict[tuple[bool, bool], _Change] = {}
     if isinstance(times, pd.TimedeltaIndex):  # without dates, only the time of night tells
         for at in jumps[times[jumps + 1].seconds < 5 * _HOUR]:
-            found.setdefault(np.sign(excess[at]), (at, ""))
+            found.setdefault((excess[at] > 0, True), _Change(at, excess[at], ""))
         return list(found.values())
     before, after = (times[rows].tz_localize(None).floor("s") for rows in (jumps, jumps + 1))
     others = sorted(zoneinfo.available_timezones()) if len(jumps) < _MANY_JUMPS else []
@@ -106,8 +133,8 @@ def _clock_changes(times: pd.Index, jumps: np.ndarray, excess: np.ndarray) -> li
     for zone in map(zoneinfo.ZoneInfo, _FAMILIAR + others):
         for at, start, end in pairs:
             shift = min(_offsets(end, zone)) - max(_offsets(start, zone))
-            if shift * excess[at] > 0 and abs(shift) <= _HOUR:
-                found.setdefault(np.sign(shift), (at, f", as in {zone}"))
+            if -_HOUR <= shift < 0 or (0 < shift <= _HOUR and excess[at] > _HOUR / 2):
+                found.setdefault((shift > 0, excess[at] > 0), _Change(at, shift, f", as in {zone}"))
     return list(found.values())
 
 
