@@ -20,6 +20,7 @@ from multislra.direct.subspace import esprit
 from multislra.direct.worth import losses
 from multislra.files import read_table
 from multislra.inference.autoregression import burg
+from multislra.inference.envelope import peak_at
 from multislra.inference.noise import ChannelNoise
 
 LOGS = np.array([-0.012 - 0.9j, -0.008 + 0.5j])  # by frequency, as in the table of modes
@@ -341,6 +342,35 @@ def test_cautions(change, words):
     rank = 4 if "circular" in words else 2
     assert fit(y, 2, noise_model="white").cautions == []
     assert words in " ".join(fit(change(y), rank, noise_model="white").cautions)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_slow_wandering_line_that_goes_to_the_noise_gets_a_caution(seed):
+    rng = np.random.default_rng(seed)
+    y = np.exp(1j * (0.03 + 0.1 * rng.standard_normal(400)).cumsum()) + 0.05 * white(rng, 400)
+    assert "sharp peak" in " ".join(fit(y).cautions)
+
+
+def test_a_peak_of_the_noise_reaches_across_the_nyquist_frequency():
+    noise = ChannelNoise(np.ones(400), partial=np.array([0.98 * np.exp(3.135j)]))
+    assert [peak_at(noise, angle) for angle in (3.13, -3.135, -3.0)] == [True, True, False]
+
+
+def test_a_doublet_in_antiphase_is_one_damped_sine_and_no_late_start():
+    y = lines(400, np.array([-0.01 + 0.019j, -0.01 - 0.019j]), [1, -1])
+    assert fit(y + 0.005 * white(np.random.default_rng(0), 400)).cautions == []
+
+
+def test_a_large_offset_does_not_fold_the_lines_in_the_summary():
+    y = 100 + lines(512, -0.003 + 1j * np.linspace(0.3, 2.7, 9) ** 1.1, np.ones(9))
+    assert "more modes" not in str(fit(y + 0.02 * white(np.random.default_rng(0), 512), 10))
+
+
+def test_private_copies_are_counted_across_the_nyquist_frequency():
+    y = (-0.997) ** np.arange(400) + 0.05 * white(np.random.default_rng(0), 6, 400)
+    result = fit(y, 1)
+    assert np.ptp(result.modes["frequency"]) > 0.9
+    assert "6 channels each" in " ".join(result.cautions)
 
 
 def test_clipping_of_one_part_is_seen():

@@ -11,7 +11,7 @@ import pandas as pd
 from multislra.api.record import Record
 from multislra.api.selection import Selection
 from multislra.compiling import Array
-from multislra.direct.pool import Pool
+from multislra.direct.pool import Pool, all_poles
 from multislra.inference.autoregression import FEWEST_CYCLES
 from multislra.inference.cautions import FLAGS, listed, residual_cautions, unshared_cautions
 from multislra.inference.modes import Analysis
@@ -64,7 +64,8 @@ class Findings:
             return None
         onset = find_onset(self.record.y, self.record.weights)
         # One heavily damped sine also rises, and a fit that explains it needs no other window.
-        one_wave = np.count_nonzero(self.pool.poles.imag) == 1 and not self._residual_cautions
+        turning = np.count_nonzero(all_poles(self.pool).imag)
+        one_wave = turning == 2 and not self._residual_cautions
         return None if onset and not onset.quiet and one_wave else onset
 
     @cached_property
@@ -155,7 +156,7 @@ class Findings:
                 "max_rank." + " Or the noise is not white, and poles imitate it." * self.white
             )
         if self.selection is None:
-            notes += unshared_cautions(self.modes, self.record.names)
+            notes += unshared_cautions(self.modes, self.record.names, self.record.dt)
         if self.undamped and "repeated" in flags:
             notes.append("Repeated poles may be imitating a decay: try without undamped.")
         # After a late start, whatever is wrong with the residuals follows from that.

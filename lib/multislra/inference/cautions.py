@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import chdtri, ndtri
 
 from multislra.compiling import Array
+from multislra.inference.autoregression import FEWEST_CYCLES
 from multislra.inference.channels import Channels
 from multislra.inference.noise_model import NoiseModel, innovations
 from multislra.operators.kinds import as_reals, energy, fourier, from_reals, is_real, parts
@@ -160,7 +161,8 @@ def residual_cautions(
             f"{listed(names)} seems clipped at its extreme value, which makes false harmonics and "
             "hides decay. Mark those samples missing."
         )
-    peaks = {name: noise.channels[i].resonances() for name, i in noisy.items()}
+    slowest = FEWEST_CYCLES * is_real(record.y)  # a complex line may lie at zero frequency
+    peaks = {name: noise.channels[i].resonances(slowest) for name, i in noisy.items()}
     if rings := {name: logs[0].imag for name, logs in peaks.items() if logs.size}:
         notes.append(
             f"The noise of {listed(list(rings))} has a sharp peak near frequency "
@@ -171,13 +173,14 @@ def residual_cautions(
     return notes
 
 
-def unshared_cautions(modes: pd.DataFrame, names: tuple[Hashable, ...]) -> list[str]:
+def unshared_cautions(modes: pd.DataFrame, names: tuple[Hashable, ...], dt: float) -> list[str]:
     """For many channels that each have their own copy of one oscillation."""
     own = modes[(modes["channels"].map(len) == 1) & (modes["frequency"] != 0)]
     if len(names) <= NAMED or own.empty:
         return []
     middle = own["frequency"].quantile(0.5, "nearest")
-    copies = own.loc[(own["frequency"] - middle).abs() < 3 * own["frequency_error"], "channels"]
+    turns = (own["frequency"] - middle) * dt  # a whole one more or less is the same frequency
+    copies = own.loc[(turns - turns.round()).abs() < 3 * own["frequency_error"] * dt, "channels"]
     if copies.nunique() <= max(len(names) / 2, NAMED):
         return []
     return [

@@ -26,7 +26,7 @@ NEAR_NYQUIST = 3.0  # an angle per sample beyond which a drift may cross π
 def peak_at(noise: ChannelNoise, angle: float) -> bool:
     """Whether the noise has a resonance at this angle, as a tone that wanders at random leaves."""
     peaks = noise.resonances()
-    return bool((np.abs(peaks.imag - angle) < -2 * peaks.real).any())
+    return bool((np.abs(np.angle(np.exp(1j * (peaks.imag - angle)))) < -2 * peaks.real).any())
 
 
 def _log(tone: Poles) -> Poles:

@@ -99,14 +99,17 @@ class ChannelNoise:
         kinds = [name for name, power in POWERS.items() if power == self.power]
         return "+".join(["correlated"] * bool(self.order) + kinds) or "white"
 
-    def resonances(self) -> Poles:
-        """-rate + i angle for each peak of its spectrum that rings for cycles, sharpest first."""
+    def resonances(self, cycles: float = FEWEST_CYCLES) -> Poles:
+        """-rate + i angle for each peak of its spectrum that rings, sharpest first.
+
+        Peaks with fewer ``cycles`` in the record are left out, as drift.
+        """
         if self.order * parts(self.partial) < 2:
             return np.empty(0, complex)
         polynomial, samples = polynomial_and_covariance(self.partial, self.order)[0], self.root.size
         poles = np.roots(polynomial)
         logs = np.log(poles[poles.imag > 0 if is_real(polynomial) else poles != 0].astype(complex))
-        logs = logs[np.abs(logs.imag) * samples > 2 * np.pi * FEWEST_CYCLES]
+        logs = logs[np.abs(logs.imag) * samples >= 2 * np.pi * cycles]
         logs = logs[-logs.real < np.maximum(RINGS * np.abs(logs.imag), 1.01 * NARROWEST / samples)]
         # A long autoregression always has poles near the circle, but few make a peak that stands
         # out. Five half-widths away a lone resonance has fallen to a fifth.

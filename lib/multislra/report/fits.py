@@ -20,6 +20,7 @@ MOST_CHANNELS = 7
 MOST_POINTS = 20_000
 POLE_RANGE = 2.0
 HALF_WIDTH = 48  # letters of a title that fit over half the figure
+SHORT_TICKS: Any = {"date.converter": "concise", "axes.formatter.limits": (-3, 5)}
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,7 @@ def plot_traces(
     """A row for each of the first traces of so many ``channels``; below, spectra and poles."""
     shown, first, real = len(traces), slice(MOST_POINTS), is_real(traces[0].data)
     frequency = f"frequency (cycles per {unit or 'unit of time'})"
-    with mpl.rc_context(STYLE):
+    with mpl.rc_context(STYLE), mpl.rc_context(SHORT_TICKS):
         layout: Any = [[str(i), str(i) if real else f"lines {i}"] for i in range(shown)]
         layout.append(["spectrum", "poles"])
         figure, axes = plt.subplot_mosaic(

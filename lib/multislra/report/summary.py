@@ -50,7 +50,9 @@ class Summary:
         So would poles that undo each other.
         """
         share, knotted = self.modes["share"], self.modes["flag"].isin(["repeated", "cancelling"])
-        totals = share.groupby([self.modes["frequency"] != 0, knotted]).transform("sum")
+        # The frequency of a complex offset is zero only within its error.
+        still = self.modes["frequency"].abs() <= 4 * self.modes["frequency_error"].fillna(0)
+        totals = share.groupby([still, knotted]).transform("sum")
         weight = (share / totals).fillna(0).sort_values(ascending=False, kind="stable")
         leading = weight.index if len(weight) <= FEW else weight.index[weight >= MINOR][:MOST]
         leading = leading if len(leading) else weight.index[:FEW]
