@@ -520,6 +520,8 @@ def test_a_record_may_start_in_either_pass_of_the_repeated_hour(read):
     for start in "02:00 02:30", "02:00 02:30 02:00 02:30", "02:30 02:00 02:30":
         frame = read(night(start, "03:00 03:30 04:00 04:30"), timezone="Europe/Berlin").frame
         assert frame["y"].tolist() == list(A[: len(start.split()) + 4])
+    within = read(night("02:30 02:40 02:50 02:00 02:10 02:20"), timezone="Europe/Berlin")
+    assert (within.dt, len(within.frame)) == (600, 6)
 
 
 @pytest.mark.parametrize("resample", [False, True])

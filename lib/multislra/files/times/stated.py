@@ -38,6 +38,7 @@ _AXIS_IN_SECONDS = re.compile(
     r"\b(?:(?:horizontal|[hx])[ _]?units?\W+s(?:ec(?:ond)?s?)?|x_dimension\W+time)\b", re.IGNORECASE
 )
 _AXIS_LABEL = re.compile(r"X_Unit_Label[\t,]+([^\t,\n]+)")
+# In a comma-separated file, "rate: 44,100" and "rate,48,000" have been cut at their last comma too.
 _CUT = re.compile(r"(?<=[:= ])\d{1,3}(?:\t\d+)+|\d(?:\t0\d\d\b)+")
 # The units of an interval like "1 min, 30 s", in their order, with their lengths in seconds.
 _PARTS: dict[str, float] = {"d(?:ays?)?": 86400, "h(?:ou)?r?s?": 3600, "m(?:in(?:ute)?s?)?": 60}
@@ -48,6 +49,7 @@ _DURATION = re.compile(
     re.IGNORECASE,
 )
 _CLOCK = re.compile(r"(?:\(hh:mm:ss\)\W*|\b)(\d\d?):(\d\d):(\d\d(?:\.\d+)?)[\s,]*$")
+# kHz, MSa/s, samples/min, or a prefix alone, as in "250 k".
 _RATE = re.compile(
     r"(?P<prefix>[kKMG]|m(?=Hz))?"
     r"(?i:hz|hertz|[sf]ps|(?:sa?|samples?|1)?/(?P<per>\w+)(?:/ch\w*)?|(?<=\w))"
@@ -86,7 +88,6 @@ def stated_unit(settings: list[str]) -> str | None:
 
 
 def _steps_in(line: str, decimal: str, axis: str | None) -> Iterator[Step]:
-    # In a comma-separated file, "rate: 44,100" has been cut in two.
     line = _CUT.sub(lambda number: number[0].replace("\t", ","), line)
     line = line.replace("\xa0", " ").replace(" per ", "/").replace(" / ", "/")
     line = re.sub(r"^(\d\S* ?[a-z]+)/sample\b", r"sample interval \1", line)

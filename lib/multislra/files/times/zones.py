@@ -45,8 +45,9 @@ def localise(times: pd.DatetimeIndex, clock: Column, zone: str) -> pd.DatetimeIn
     # A time in the repeated hour is the instant that follows more evenly on the row before.
     instants, later = early.asi8.copy(), late.asi8
     usual, twice = np.median(np.diff(instants)), instants != later
-    if times[: twice.argmin() + 1].is_unique and times[: twice.argmin()].is_monotonic_increasing:
-        instants[0] = later[0]  # a record that starts in that hour and never turns back
+    start = instants[np.logical_and.accumulate(twice)]
+    if (np.diff(start) > 0).all():  # a record that starts in that hour, and never turns back
+        instants[0] = later[0]
     for at in 1 + np.flatnonzero(twice[1:]):
         first, second = instants[at] - instants[at - 1], later[at] - instants[at - 1]
         if first <= 0 or abs(second - usual) < abs(first - usual):
@@ -107,9 +108,8 @@ def check_summer_time(times: pd.Index, clock: Column, zone: str | None, notes: l
     jumps = np.flatnonzero(exact | gaps)
     if usual <= 0 or not len(jumps):
         return
-    for at, shift, where in _clock_changes(
-        times, jumps[np.argsort(~exact[jumps], kind="stable")], excess
-    ):
+    likeliest_first = jumps[np.argsort(~exact[jumps], kind="stable")]
+    for at, shift, where in _clock_changes(times, likeliest_first, excess):
         fix = "add the dates and give --timezone" if isinstance(times, pd.TimedeltaIndex) else _FIX
         change = "start" if shift > 0 else "end"
         error = clock.error(at + 1, f"may follow the {change} of summer time{where}; if so, {fix}")
