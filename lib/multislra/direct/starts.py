@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from multislra.compiling import Array, Mask, Poles, compiled_for_size
+from multislra.compiling import Array, Poles
 from multislra.direct.moves import Task, feasible, filled
 from multislra.direct.pool import (
     Data,
@@ -21,31 +21,18 @@ from multislra.direct.subspace import esprit
 from multislra.operators.kinds import as_reals, from_reals, is_real
 
 LONGEST_VIEW = 8192  # samples that one subspace estimate looks at, which bounds its time
-FAINT = 0.05  # samples of almost no weight count as gaps, since their values may be wild
-
-
-@compiled_for_size
-def _levelled(y: Array, root: Array) -> tuple[Array, Mask]:
-    """Channels scaled by their typical weight, and the samples with over `FAINT` of that weight."""
-    scaled, known = np.empty(y.shape, y.dtype), np.empty(y.shape, np.bool_)
-    for i in range(len(y)):
-        typical = 0.0
-        for t in range(y.shape[1]):
-            typical += root[i, t]
-        typical /= y.shape[1]
-        for t in range(y.shape[1]):
-            scaled[i, t], known[i, t] = typical * y[i, t], root[i, t] > FAINT * typical
-    return scaled, known
+FAINT = 0.05  # of the typical weight: fainter samples count as gaps, as their values may be wild
 
 
 def complete(data: Data, guess: Array | None = None) -> Array:
     """Channels scaled by their typical weight, with gaps filled from ``guess`` or by lines."""
-    y, known = _levelled(data.y, data.root)
-    if np.count_nonzero(known) == known.size:
+    typical = np.add.reduce(data.root, axis=1, keepdims=True) / data.y.shape[1]
+    y = data.y * typical
+    # The first test is quicker, and is enough because no weight is over 1.
+    if not np.count_nonzero(data.root <= FAINT) or (known := data.root > FAINT * typical).all():
         return y
     if guess is not None:
-        bounded = from_reals(np.clip(as_reals(guess), -2, 2), y)
-        return np.where(known, y, _levelled(bounded, data.root)[0])
+        return np.where(known, y, from_reals(np.clip(as_reals(guess), -2, 2), y) * typical)
     times = np.arange(y.shape[1])
     for series, mask in zip(y, known, strict=True):
         if mask.any():
